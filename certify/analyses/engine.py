@@ -1,0 +1,121 @@
+"""From a problem to the contents of its certificate."""
+
+import platform
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from flint import ctx
+
+from certify.analyses.run import Progress, Run
+from certify.checker.claim import FORMAT, PRECISIONS
+from certify.kinds import KINDS
+from certify.model.errors import InputError
+from certify.model.fields import Field
+from certify.model.matrices import encode
+from certify.model.problem import Problem
+from certify.version import __version__
+from solvers.common.budget import Budget
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {
+        name: metadata.version(name) for name in ("numpy", "scipy", "python-flint", "cvxpy", "pyomo")
+    }
+    return {"certify": __version__, "python": platform.python_version(), **libraries}
+
+
+@contextmanager
+def _interruptible(budget: Budget) -> Iterator[None]:
+    """One Ctrl-C ends the search and lets it prove what it has; a second ends that too."""
+
+    def handle(*_: object) -> None:
+        if budget.interrupted:
+            raise KeyboardInterrupt
+        budget.interrupt()
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    except KeyboardInterrupt:
+        budget.interrupt()
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def searching() -> Iterator[None]:
+    """The setting in which searches run: overflow and poor conditioning are for the checker to judge."""
+    with ctx.workprec(PRECISIONS[0]), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _why_stopped(run: Run, failure: str) -> tuple[str, str]:
+    if run.budget.interrupted:
+        return "interrupted", "interrupted"
+    if run.closed:
+        return "tolerance", "the gap is within the tolerance"
+    if failure:
+        return "failed", f"the search failed: {failure}"
+    if run.budget.expired():
+        return "time-limit", "the time limit was reached"
+    return "exhausted", run.obstacle or f"method {run.method} can do no better"
+
+
+def answer(
+    problem: Problem,
+    tol: float,
+    time_limit: float,
+    method: Field | None,
+    options: Field,
+    progress: Progress | None,
+) -> dict[str, Any]:
+    """Run the problem's analysis, and return a certificate of what the checker accepted."""
+    kind = KINDS[problem.kind]
+    analysis = kind.analysis()
+    chosen = method.keyword(analysis.METHODS) if method else analysis.METHODS[0]
+    options.table(optional=getattr(analysis, "OPTIONS", ()))
+    run = Run(problem, kind.proof(), tol, Budget(time_limit), chosen, options, progress)
+    failure = ""
+    with _interruptible(run.budget), searching():
+        try:
+            analysis.analyse(problem, run)
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            failure = str(error) or type(error).__name__
+    stopped, reason = _why_stopped(run, failure)
+    settings = {"method": chosen, "tol": tol, "time_limit": time_limit, "options": options.value}
+    reported = {"name": problem.header.name, **run.reported, "stopped": stopped, "reason": reason}
+    if details := {name: part.reported for name, part in run.parts.items() if part.reported}:
+        reported["parts"] = details
+    optional = {
+        "controller": run.controller,
+        "parts": {name: part.claim() for name, part in run.parts.items()},
+    }
+    return {
+        "format": FORMAT,
+        "kind": problem.kind,
+        **run.claim(),
+        "threshold": problem.threshold,
+        "verdict": run.bracket.verdict(run.problem),
+        "assurance": run.assurance(),
+        **{key: value for key, value in optional.items() if value},
+        "reported": reported | {"settings": encode(settings), "versions": dict(_versions())},
+        "problem": problem.header.statement,
+        "evidence": run.evidence(),
+    }

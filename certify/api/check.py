@@ -1,0 +1,59 @@
+"""Proving a certificate again, with no optimiser."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from certify.api.problems import ProblemLike, load_problem
+from certify.certificate import Certificate
+from certify.checker.claim import check_claim
+from certify.checker.outcome import Rejected, require
+from certify.kinds import KINDS, parse_problem
+from certify.model.errors import InputError
+from certify.model.fields import Field
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """Truthy if the certificate holds; otherwise ``reason`` says why it does not."""
+
+    holds: bool
+    reason: str = ""
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def check(
+    certificate: Certificate | Mapping[str, Any] | str | os.PathLike[str], problem: ProblemLike | None = None
+) -> CheckResult:
+    """Prove a certificate's claims from its evidence.
+
+    Parameters
+    ----------
+    certificate : Certificate, mapping or path
+    problem : path, mapping or Problem, optional
+        The problem that the certificate must be about.
+
+    Raises
+    ------
+    InputError
+        If the certificate or the problem cannot be read. A false claim is a result, not an error.
+    """
+    wanted = None if problem is None else load_problem(problem)
+    file = os.fspath(certificate) if isinstance(certificate, str | os.PathLike) else ""
+    if isinstance(certificate, str | os.PathLike):
+        certificate = Certificate.load(certificate)
+    elif not isinstance(certificate, Certificate):
+        certificate = Certificate(dict(certificate) if isinstance(certificate, Mapping) else certificate)
+    document = Field(certificate.document)
+    try:
+        stated = parse_problem(document["problem"])
+        require(wanted is None or stated.same_question(wanted), "the certificate is about another problem")
+        check_claim(document, stated, KINDS[stated.kind].proof())
+    except Rejected as rejection:
+        return CheckResult(False, str(rejection))
+    except InputError as error:
+        raise error.within(file) from None
+    return CheckResult(True)

@@ -1,0 +1,45 @@
+"""Loading a problem from a file, a table or the shipped library."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from certify.files.documents import read_document
+from certify.files.library import library
+from certify.files.plain import plain
+from certify.kinds import parse_problem
+from certify.model.errors import InputError
+from certify.model.fields import Field
+from certify.model.problem import Problem
+
+ProblemLike = str | os.PathLike[str] | Mapping[str, Any] | Problem
+
+
+def load_problem(source: ProblemLike) -> Problem:
+    """Read and validate a problem.
+
+    Parameters
+    ----------
+    source : path, mapping or Problem
+        A TOML or JSON file, the name of a shipped problem where no such file exists, or the same fields
+        as a mapping, whose values may be arrays and python-control or ``scipy.signal`` systems.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the field and the cause.
+    """
+    if isinstance(source, Problem):
+        return source
+    if isinstance(source, Mapping):
+        return parse_problem(Field(plain(Field(source), Path())))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a path, a dict or a problem, found {type(source).__name__}", "problem")
+    path = Path(source)
+    if not os.path.isfile(path):
+        path = library().get(str(source), path)
+    try:
+        return parse_problem(Field(plain(Field(read_document(path)), path.parent)))
+    except InputError as error:
+        raise error.within(source) from None

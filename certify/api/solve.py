@@ -1,0 +1,100 @@
+"""Answering a problem with a certificate."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from certify.api.problems import ProblemLike, load_problem
+from certify.certificate import Certificate
+from certify.files.plain import plain
+from certify.model.errors import CertifyError, InputError
+from certify.model.fields import Field
+
+TOL = 1e-3
+TIME_LIMIT = 60.0
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of every kind's function: those of ``solve``, and the problem's own header."""
+
+    tol: float
+    time_limit: float
+    method: str | None
+    options: Mapping[str, Any] | None
+    progress: Callable[[float, float, str], None] | None
+    threshold: float | None
+    name: str | None
+    description: str | None
+
+
+@cache
+def require_solvers() -> None:
+    """Say so if another module named ``solvers`` stands in the way of ours."""
+    spec = find_spec("solvers")
+    origin = Path(spec.origin) if spec and spec.origin else None
+    if origin is None or not (origin.parent / "common" / "budget.py").is_file():
+        raise CertifyError(
+            f"{origin or 'another module'} hides certify's own package 'solvers'; rename it, "
+            "or run from another folder"
+        )
+
+
+def solve(
+    problem: ProblemLike,
+    tol: float = TOL,
+    time_limit: float = TIME_LIMIT,
+    *,
+    method: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    progress: Callable[[float, float, str], None] | None = None,
+) -> Certificate:
+    """Bracket the problem's quantity, and prove the bracket.
+
+    Parameters
+    ----------
+    problem : path, mapping or Problem
+        Anything that ``load_problem`` takes.
+    tol : float
+        The relative gap to aim for.
+    time_limit : float
+        Seconds after which, as at Ctrl-C, the answer is the best bracket proved so far.
+    method : str, optional
+        One of the kind's methods, in place of its default.
+    options : mapping, optional
+        Settings of that method.
+    progress : callable, optional
+        Called with the lower bound, the upper bound and what the search is doing.
+
+    Raises
+    ------
+    InputError
+        For bad input. A search that fails is no error: its bracket is wider.
+    """
+    loaded = load_problem(problem)
+    given = {"tol": tol, "time_limit": time_limit, "method": method, "options": options or {}}
+    settings = Field(plain(Field(given), Path()))
+    if not 0 <= settings["tol"].number() < 1:
+        raise settings["tol"].error(f"must be at least 0 and below 1, found {tol}")
+    seconds = math.inf if time_limit == math.inf else settings["time_limit"].magnitude()
+    require_solvers()
+    from certify.analyses.engine import answer
+
+    try:
+        document = answer(
+            loaded, settings["tol"].number(), seconds, settings.get("method"), settings["options"], progress
+        )
+    except InputError as error:
+        raise (error.within(problem) if isinstance(problem, str | os.PathLike) else error) from None
+    return Certificate(document)
+
+
+def solve_kind(kind: str, fields: Mapping[str, Any], **settings: Unpack[Settings]) -> Certificate:
+    """``solve`` for a problem given field by field. Fields that are None are left out."""
+    rest: dict[str, Any] = dict(settings)
+    header = {key: rest.pop(key, None) for key in ("name", "description", "threshold")}
+    Field(rest).table(optional=tuple(Settings.__annotations__))
+    return solve({"kind": kind, **header, **fields}, **rest)

@@ -1,0 +1,1 @@
+"""Proofs from evidence, in ball and exact arithmetic. The only source of a certified number."""

@@ -1,0 +1,27 @@
+"""``certify examples``."""
+
+import argparse
+
+from certify.files.documents import read_document, read_text
+from certify.files.library import library
+from certify.model.errors import InputError
+from certify.model.fields import suggestion
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="print this problem")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    shipped = library()
+    if arguments.name is None:
+        width = max(map(len, shipped))
+        for name, path in shipped.items():
+            problem = read_document(path)
+            print(f"{name:<{width}}  {problem['kind']:<16}  {problem.get('name', '')}")
+        return 0
+    name = arguments.name.lower().removesuffix(".toml")
+    if name not in shipped:
+        raise InputError(f"no shipped problem is named '{arguments.name}'; {suggestion(name, shipped)}")
+    print(read_text(shipped[name]), end="")
+    return 0

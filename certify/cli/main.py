@@ -1,0 +1,55 @@
+"""Choosing the subcommand, and turning errors into one message and an exit status."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from certify.model.errors import CertifyError
+from certify.version import __version__
+
+# Each names a module here with ``add_arguments(parser)`` and ``run(arguments) -> int``.
+COMMANDS = {
+    "solve": "bracket a problem's quantity and prove the bracket",
+    "check": "prove certificates again, with no optimiser",
+    "examples": "list the shipped problems, or print one to start from",
+    "regress": "solve problems that carry published figures, and compare",
+    "batch": "solve many problems, with a certificate for each",
+    "report": "write one self-contained HTML page for certificates",
+    "fit": "fit a rational function or a digital controller by the cepstrum",
+}
+
+
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="certify", description="Robust-stability analysis with certificates."
+    )
+    parser.add_argument("--version", action="version", version=f"certify {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        if name in chosen:
+            import_module(f"certify.cli.{name}").add_arguments(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parser(words[:1]).parse_args(words)
+        status = int(import_module(f"certify.cli.{arguments.command}").run(arguments))
+        sys.stdout.flush()
+    except CertifyError as error:
+        print(f"certify: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("certify: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status

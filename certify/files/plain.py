@@ -1,0 +1,72 @@
+"""Arrays, system objects and references to other files, turned into plain data that stands alone."""
+
+import os
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certify.model import limits
+from certify.model.fields import Field
+
+
+def _system_table(system: Any) -> dict[str, Any] | None:
+    """The table for a python-control or ``scipy.signal`` system, found by its attributes."""
+    if not hasattr(system, "dt"):
+        return None
+    for names in (("A", "B", "C", "D"), ("num", "den"), ("zeros", "poles", "gain")):
+        if all(hasattr(system, name) for name in names):
+            table = {name: getattr(system, name) for name in names}
+            break
+    else:
+        return None
+    if isinstance(table.get("num"), np.ndarray) and table["num"].ndim == 2 and table["num"].dtype != object:
+        table["num"] = [[row] for row in table["num"]]
+    return table | ({"dt": system.dt} if system.dt else {})
+
+
+def _plain_array(field: Field, folder: Path, depth: int) -> Any:
+    try:
+        array = np.asarray(field.value)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind == "c" and array.ndim:
+        parts = {"re": array.real.astype(float).tolist(), "im": array.imag.astype(float).tolist()}
+        return parts if array.imag.any() else parts["re"]
+    if array.dtype.kind in "iuf":
+        return array.astype(float).tolist() if array.dtype.kind == "f" else array.tolist()
+    if array.dtype.kind in "bUc" or (array.dtype.kind == "O" and array.ndim):
+        return plain(Field(array.tolist(), field.path), folder, depth + 1)
+    raise field.error(f"a value of type {type(field.value).__name__} cannot be used here")
+
+
+def plain(field: Field, folder: Path, depth: int = 0) -> Any:
+    """The value of ``field`` as JSON data, with ``{file = ...}`` read relative to ``folder``."""
+    value = field.value
+    if depth > limits.NESTING:
+        raise field.error(f"is nested more than {limits.NESTING} deep")
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if type(value) is complex:
+        return repr(value).strip("()") if value.imag else value.real
+    if isinstance(value, Fraction | Decimal):
+        return int(value) if isinstance(value, Fraction) and value.denominator == 1 else str(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        if all(type(item) in (int, float) for item in value):
+            return list(value)
+        return [plain(item, folder, depth + 1) for item in Field(list(value), field.path).items()]
+    table = value if isinstance(value, Mapping) else _system_table(value)
+    if table is None:
+        return _plain_array(field, folder, depth)
+    given = {str(key): item for key, item in table.items() if item is not None}
+    data = {key: plain(field.child(key, item), folder, depth + 1) for key, item in given.items()}
+    if Field(data).has("file"):
+        from certify.files.arrays import read_array
+
+        return plain(Field(read_array(Field(data, field.path), folder), field.path), folder, depth + 1)
+    return data

@@ -1,0 +1,40 @@
+"""The structured singular value of one matrix."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from flint import acb_mat
+
+from certify.model import balls
+from certify.model.blocks import Structure, read_blocks
+from certify.model.fields import Field
+from certify.model.matrices import Array, read_matrix
+from certify.model.problem import Header, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class MuProblem(Problem):
+    """μ(M) = 1 / min{k : det(I − MΔ) = 0 with each block of Δ at most k times its bound}."""
+
+    matrix: Array
+    structure: Structure
+
+    kind = "mu"
+    REQUIRED = ("matrix", "blocks")
+
+    @classmethod
+    def read(cls, header: Header, fields: Field) -> Self:
+        matrix, structure = read_matrix(fields["matrix"]), read_blocks(fields["blocks"])
+        if not structure:
+            raise fields["blocks"].error("at least one block is needed")
+        structure.require_fit(matrix.shape, fields["blocks"], "matrix")
+        return cls(header, matrix, structure)
+
+    @property
+    def quantity(self) -> str:
+        return "structured singular value"
+
+    def weighted(self) -> acb_mat:
+        """M with the blocks' bounds taken in, so that each block has bound 1."""
+        weights = self.structure.input_weights(self.matrix.shape[1])
+        return balls.complex_balls(balls.unpack(balls.complex_balls(self.matrix)) * weights)

@@ -1,0 +1,106 @@
+"""What every problem has, whatever its kind."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from certify.model.fields import Field
+from certify.model.published import Figure, read_published
+
+
+@dataclass(frozen=True)
+class Header:
+    """The statement as the user gave it, and the fields that every kind shares."""
+
+    statement: dict[str, Any]
+    name: str = ""
+    description: str = ""
+    threshold: float | None = None
+    published: tuple[Figure, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A question about one quantity in [0, ∞]. Each kind is a subclass."""
+
+    header: Header
+
+    kind: ClassVar[str]
+    REQUIRED: ClassVar[tuple[str, ...]] = ()
+    OPTIONAL: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def parse(cls, field: Field) -> Self:
+        table = field.table(
+            ("kind", *cls.REQUIRED), (*cls.OPTIONAL, "name", "description", "threshold", "published")
+        )
+        threshold = table["threshold"].number() if "threshold" in table else None
+        if threshold is not None and threshold < 0:
+            raise table["threshold"].error(f"must not be negative, found {threshold:g}")
+        header = Header(
+            field.value,
+            table["name"].text() if "name" in table else "",
+            table["description"].text() if "description" in table else "",
+            threshold,
+            read_published(table["published"]) if "published" in table else (),
+        )
+        return cls.read(header, field)
+
+    @classmethod
+    def read(cls, header: Header, fields: Field) -> Self:
+        """Build the problem from its table, whose keys are known to be allowed."""
+        raise NotImplementedError
+
+    @property
+    def quantity(self) -> str:
+        """What is bracketed, in a few words. Certificates store it, so it never changes."""
+        raise NotImplementedError
+
+    @property
+    def is_margin(self) -> bool:
+        """Whether robust means lower > threshold, and not upper < threshold."""
+        return False
+
+    @property
+    def sufficient_only(self) -> bool:
+        """Whether a quantity past the threshold leaves the verdict undecided."""
+        return False
+
+    @property
+    def default_threshold(self) -> float:
+        return 1.0
+
+    @property
+    def threshold(self) -> float:
+        return self.default_threshold if self.header.threshold is None else self.header.threshold
+
+    def part(self, name: str) -> "Problem":
+        """A related question, answered by this kind's proofs, whose bracket a certificate may also carry."""
+        raise Field(name, "parts").error(f"this problem has no part named {name!r:.60}")
+
+    def with_controller(self, controller: Field) -> Self:
+        """The problem about the controller that its certificate names."""
+        raise controller.error(f"a certificate of kind {self.kind} has no controller")
+
+    def same_question(self, other: "Problem") -> bool:
+        """Whether both ask the same of the same numbers, however they were written or named."""
+        return self.threshold == other.threshold and _same(self, other)
+
+
+def _same(left: Any, right: Any) -> bool:
+    if type(left) is not type(right):
+        return False
+    if isinstance(left, Header | Field):
+        return isinstance(left, Header) or _same(left.value, right.value)
+    if dataclasses.is_dataclass(left):
+        names = [field.name for field in dataclasses.fields(left) if field.compare]
+        return all(_same(getattr(left, name), getattr(right, name)) for name in names)
+    if isinstance(left, np.ndarray):
+        return np.array_equal(left, right)
+    if isinstance(left, dict):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
+    if isinstance(left, list | tuple):
+        return len(left) == len(right) and all(map(_same, left, right))
+    return bool(left == right)

@@ -1,0 +1,93 @@
+"""Exact state-space forms of transfer functions and impulse responses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq_poly, nmod_mat
+
+from certify.model import balls
+from certify.model.matrices import Array
+from certify.model.statespace import Clock, StateSpace, diagonal
+
+Ratio = tuple[fmpq_poly, fmpq_poly]
+_PRIME = 2**61 - 1
+
+
+def polynomial(descending: Sequence[float] | Array) -> fmpq_poly:
+    return fmpq_poly([balls.rational(coefficient) for coefficient in descending[::-1]])
+
+
+def companion(numerators: Sequence[fmpq_poly], denominator: fmpq_poly, clock: Clock) -> StateSpace:
+    """The controllable form of a proper column over one denominator. Common factors stay, as modes."""
+    order, lead = denominator.degree(), denominator.leading_coefficient()
+    monic = denominator / lead
+    A, B = balls.zeros(order, order), balls.zeros(order, 1)
+    C, D = balls.zeros(len(numerators), order), balls.zeros(len(numerators), 1)
+    if order:
+        A[1:, :-1] = balls.identity(order - 1)
+        A[0, :] = [-monic[power] for power in reversed(range(order))]
+        B[0, 0] += 1
+    for row, numerator in enumerate(numerators):
+        quotient, rest = divmod(numerator / lead, monic)
+        C[row, :] = [rest[power] for power in reversed(range(order))]
+        D[row, 0] = quotient[0]
+    return StateSpace(A, B, C, D, clock)
+
+
+def _observable_modulo_prime(system: StateSpace) -> bool:
+    """A quick sufficient test: a rank that is full modulo a prime is full."""
+    A, C = (nmod_mat(balls.rational_matrix(part).numer_denom()[0], _PRIME) for part in (system.A, system.C))
+    rows = []
+    for _ in range(system.states):
+        rows += C.tolist()
+        C = C * A
+    return bool(nmod_mat(rows, _PRIME).rank() == system.states)
+
+
+def observable_part(system: StateSpace) -> StateSpace:
+    """An exact system without its unobservable states."""
+    if not system.states or _observable_modulo_prime(system):
+        return system
+    basis, rows = balls.zeros(0, system.states), system.C
+    while True:
+        echelon, rank = balls.rational_matrix(rows).rref()
+        if rank == len(basis):
+            break
+        basis = balls.unpack(echelon)[:rank]
+        rows = np.vstack([basis, balls.product(basis, system.A)])
+    # The basis is the identity on its pivot columns, so picking those columns inverts it.
+    pivots = [next(column for column, entry in enumerate(row) if entry != 0) for row in basis]
+    A, B = balls.product(basis, system.A[:, pivots]), balls.product(basis, system.B)
+    return replace(system, A=A, B=B, C=system.C[:, pivots])
+
+
+def realise(entries: Sequence[Sequence[Ratio]], clock: Clock) -> StateSpace:
+    """A state-space form of a matrix of proper ratios.
+
+    A single ratio keeps every root of its denominator, so that a cancelled unstable pole is still seen.
+    A larger matrix is realised minimally: its entries share poles, and a copy of each would be a mode that
+    no feedback can move.
+    """
+    if len(entries) == len(entries[0]) == 1:
+        numerator, denominator = entries[0][0]
+        return companion([numerator], denominator, clock)
+    columns = []
+    for column in zip(*entries, strict=True):
+        common = fmpq_poly([1])
+        for numerator, denominator in column:
+            lowest = denominator // denominator.gcd(numerator)
+            common *= lowest // lowest.gcd(common)
+        columns.append(companion([top * common // bottom for top, bottom in column], common, clock))
+    summed = StateSpace.static(np.hstack([balls.identity(len(entries))] * len(columns)))
+    return observable_part(summed @ diagonal(*columns))
+
+
+def delay_line(taps: Array, clock: Clock) -> StateSpace:
+    """The finite impulse response Σ taps[k] z⁻ᵏ, from exact ``taps`` of shape (count, outputs, inputs)."""
+    count, outputs, inputs = taps.shape
+    states = (count - 1) * inputs
+    line = balls.zeros(states, inputs + states)
+    np.fill_diagonal(line, balls.rational(1))
+    C = np.hstack([balls.zeros(outputs, 0), *taps[1:]])
+    return StateSpace(line[:, inputs:], line[:, :inputs], C, taps[0], clock)

@@ -1,0 +1,1 @@
+"""Numerical searches: arrays in, arrays out. Nothing here is trusted."""
