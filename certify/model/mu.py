@@ -1,6 +1,7 @@
 """The structured singular value of one matrix."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from flint import acb_mat
@@ -8,6 +9,7 @@ from flint import acb_mat
 from certify.model import balls
 from certify.model.blocks import Structure, read_blocks
 from certify.model.fields import Field
+from certify.model.graph import Part, strong_parts
 from certify.model.matrices import Array, read_matrix
 from certify.model.problem import Header, Problem
 
@@ -34,7 +36,17 @@ class MuProblem(Problem):
     def quantity(self) -> str:
         return "structured singular value"
 
-    def weighted(self) -> acb_mat:
-        """M with the blocks' bounds taken in, so that each block has bound 1."""
-        weights = self.structure.input_weights(self.matrix.shape[1])
-        return balls.complex_balls(balls.unpack(balls.complex_balls(self.matrix)) * weights)
+    @cached_property
+    def whole(self) -> Part:
+        outputs, inputs = (list(range(side)) for side in self.matrix.shape)
+        return Part(outputs, inputs, list(range(len(self.structure))), self.structure)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The strongly connected parts. μ is the largest of theirs."""
+        return strong_parts(self.matrix != 0, self.structure)
+
+    def weighted(self, part: Part) -> acb_mat:
+        """A part of M with the blocks' bounds taken in, so that each block has bound 1."""
+        weights = part.structure.input_weights(len(part.inputs))
+        return balls.complex_balls(balls.unpack(balls.complex_balls(part.of(self.matrix))) * weights)
