@@ -22,7 +22,7 @@ _EXPORTS = {
     "api.parametric": ("parametric",),
     "api.interval_plant": ("interval_plant",),
     "api.sampled": ("sampled", "sampled_response"),
-    "api.fit": ("fit",),
+    "api.fit": ("fit", "fit_controller", "minimum_phase"),
     "certificate": ("Certificate",),
     "model.errors": ("CertifyError", "InputError"),
     "model.problem": ("Problem",),
