@@ -2,8 +2,9 @@
 
 import argparse
 
-from certify.files.documents import read_document, read_text
+from certify.files.documents import read_document
 from certify.files.library import library
+from certify.files.text import read_text
 from certify.model.errors import InputError
 from certify.model.fields import suggestion
 
