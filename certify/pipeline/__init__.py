@@ -1,0 +1,1 @@
+"""Many problems at once: worker processes, batches and regression."""

@@ -1,0 +1,35 @@
+"""Loading and solving in a worker process."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from certify.api.problems import load_problem
+from certify.api.solve import solve
+from certify.certificate import Certificate
+from certify.workers import Worker
+
+Settings = dict[str, Any]
+
+
+def _statement(path: str) -> dict[str, Any]:
+    return load_problem(path).header.statement
+
+
+def _document(statement: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    return solve(statement, **settings).document
+
+
+@dataclass(frozen=True)
+class Job:
+    """The keywords of ``certify.solve``, and the seconds after which a silent worker counts as hung."""
+
+    settings: Settings
+    kill_after: float
+
+    def load(self, worker: Worker, path: object) -> dict[str, Any]:
+        """The problem in a file, valid and with its arrays written in."""
+        return dict(worker.call(f"{__name__}:_statement", str(path), seconds=self.kill_after))
+
+    def solve(self, worker: Worker, statement: dict[str, Any]) -> Certificate:
+        document = worker.call(f"{__name__}:_document", statement, self.settings, seconds=self.kill_after)
+        return Certificate(document)
