@@ -1,0 +1,135 @@
+"""A continuous plant closed by digital controllers: the form that every sampled loop reduces to."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+from certify.model.blocks import Structure
+from certify.model.fields import Field
+from certify.model.statespace import StateSpace
+
+# A `dt` computed in floating point, such as 0.1 / 3, agrees with the period "1/30".
+_AGREEMENT = Fraction(1, 10**9)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Fires at ``offset`` + k·``period`` for every whole k, with 0 ≤ offset < period."""
+
+    period: Fraction
+    offset: Fraction
+
+    def require_rate(self, system: StateSpace, field: Field) -> None:
+        """Refuse a discrete system whose ``dt`` is not this period."""
+        dt = system.clock.period
+        if dt is not None and abs(dt - self.period) > _AGREEMENT * self.period:
+            raise field.error(
+                f"dt = {float(dt):.12g} disagrees with its sampler, whose period is {float(self.period):.12g}"
+            )
+
+
+def read_sampler(field: Field) -> Sampler:
+    """The ``sample`` and ``offset`` of a table, exactly as written."""
+    period, offset = field["sample"].exact(), field.get("offset")
+    if period <= 0:
+        raise field["sample"].error(f"a sampling period must be positive, found {field['sample'].value}")
+    if not 1e-100 < period < 1e100:
+        raise field["sample"].error("a sampling period must lie between 1e-100 and 1e100")
+    return Sampler(period, offset.exact() % period if offset else Fraction(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """A sampler, a discrete system from [w; y] to [z; u], and a hold or else impulses of weight u.
+
+    ``w`` and ``z`` are the network's channels, which it uses only where it has uncertain parameters.
+    """
+
+    sampler: Sampler
+    extended: StateSpace
+    reads: int
+    drives: int
+    held: bool
+
+    @property
+    def system(self) -> StateSpace:
+        """The nominal system from y to u."""
+        return self.extended.select(slice(-self.drives, None), slice(-self.reads, None))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """An exact ``plant`` from [w; u₁; u₂; ...] to [z; y₁; y₂; ...], where controller i maps yᵢ to uᵢ.
+
+    Signs are folded in, and so are the bounds of ``structure``, whose blocks close the first channels of
+    z and w. The other channels are free. Controllers that fire at one instant act in their order here.
+    """
+
+    plant: StateSpace
+    controllers: tuple[Controller, ...]
+    structure: Structure
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        """The sizes of z and w."""
+        outputs, inputs = self.plant.shape
+        return (
+            outputs - sum(controller.reads for controller in self.controllers),
+            inputs - sum(controller.drives for controller in self.controllers),
+        )
+
+    @property
+    def ports(self) -> list[tuple[slice, slice]]:
+        """For each controller, the outputs of the plant that it reads and the inputs that it drives."""
+        outputs, inputs = self.channels
+        reads = _slices(outputs, [controller.reads for controller in self.controllers])
+        drives = _slices(inputs, [controller.drives for controller in self.controllers])
+        return list(zip(reads, drives, strict=True))
+
+    @property
+    def period(self) -> Fraction:
+        """The least common multiple of the sampling periods."""
+        periods = [controller.sampler.period for controller in self.controllers]
+        return Fraction(
+            math.lcm(*(period.numerator for period in periods)),
+            math.gcd(*(period.denominator for period in periods)),
+        )
+
+    @property
+    def firings(self) -> list[int]:
+        """How often each sampler fires in the common period."""
+        return [int(self.period / controller.sampler.period) for controller in self.controllers]
+
+    @property
+    def events(self) -> int:
+        return sum(self.firings)
+
+    def keeping(self, outputs: Sequence[int], inputs: Sequence[int], structure: Structure) -> "Network":
+        """The network with only these channels of z and w, the first of which ``structure`` closes."""
+        height, width = self.channels
+
+        def kept(system: StateSpace) -> StateSpace:
+            rows, columns = system.shape
+            return system.select([*outputs, *range(height, rows)], [*inputs, *range(width, columns)])
+
+        controllers = tuple(replace(each, extended=kept(each.extended)) for each in self.controllers)
+        return Network(kept(self.plant), controllers, structure)
+
+    def uncertain(self) -> "Network":
+        """The network without its free channels."""
+        outputs, inputs = self.structure.shape
+        return self.keeping(range(outputs), range(inputs), self.structure)
+
+    def performance(self) -> "Network":
+        """The nominal network with its free channels alone."""
+        outputs, inputs = map(range, self.structure.shape, self.channels)
+        return self.keeping(outputs, inputs, Structure(()))
+
+    def nominal(self) -> "Network":
+        return self.keeping([], [], Structure(()))
+
+
+def _slices(start: int, sizes: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=start))]

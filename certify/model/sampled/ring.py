@@ -1,0 +1,198 @@
+"""A ring of stages under negative feedback, as a network.
+
+Stages are joined on a bus [w; z; signal]: each reads its part of w, adds to its part of z, and passes the
+signal on. The last channels of w and z are the reference, which enters at the first stage, and the output
+of the last stage.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from certify.model import balls, limits
+from certify.model.blocks import Structure
+from certify.model.fields import Field
+from certify.model.interconnection import Interconnection
+from certify.model.sampled.filtering import require_filtered
+from certify.model.sampled.network import Controller, Network, Sampler
+from certify.model.sampled.stages import Factor, Hold, Stage, Uncertainty, is_analog, merged, read_stage
+from certify.model.statespace import CONTINUOUS, STATIC, Clock, StateSpace, diagonal
+
+Sized = Sampler | Hold | Interconnection
+
+
+@dataclass
+class _Section:
+    """The stages from one sampler to the next: a digital part, perhaps a hold, and an analog part."""
+
+    position: int
+    sampler: Sampler
+    digital: StateSpace
+    analog: StateSpace | None = None
+    held: bool = False
+
+
+@dataclass
+class _Bus:
+    """Gives each stage its channels of z and w."""
+
+    structure: Structure
+    width: int
+    _used: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.structure.shape[0] + self.width, self.structure.shape[1] + self.width
+
+    def wire(self, width: int) -> StateSpace:
+        return StateSpace.static(balls.identity(sum(self.shape) + width))
+
+    def _carry(self, system: StateSpace, outputs: list[int], inputs: list[int]) -> StateSpace:
+        size = sum(self.shape)
+        taken, given = system.shape[1] - len(inputs), system.shape[0] - len(outputs)
+        gather = balls.identity(size + taken)[[*inputs, *range(size, size + taken)]]
+        rows = [*(self.shape[1] + output for output in outputs), *range(size, size + given)]
+        scatter = StateSpace.static(balls.identity(size + given)[:, rows])
+        passing = balls.block_diagonal(balls.identity(size), balls.zeros(given, taken))
+        return scatter @ replace(system, clock=STATIC) @ StateSpace.static(gather) + StateSpace.static(
+            passing
+        )
+
+    def stage(self, model: Interconnection) -> StateSpace:
+        places = {block.name: ends for block, *ends in self.structure.channels()}
+        outputs: list[int] = []
+        inputs: list[int] = []
+        for block in model.structure:
+            (rows, columns), used = places[block.name], self._used.get(block.name, 0)
+            outputs += range(rows.start + used, rows.start + used + block.columns)
+            inputs += range(columns.start + used, columns.start + used + block.rows)
+            self._used[block.name] = used + block.rows
+        return self._carry(model.weighted(), outputs, inputs)
+
+    def junction(self) -> StateSpace:
+        """Reads the output off, and passes on the reference minus the output."""
+        unit = balls.identity(self.width)
+        outputs, inputs = map(range, self.structure.shape, self.shape)
+        junction = StateSpace.static(np.block([[unit * 0, unit], [unit, -unit]]))
+        return self._carry(junction, list(outputs), list(inputs))
+
+    def ends(self, chain: StateSpace) -> StateSpace:
+        """A chain of stages as a system from [w; signal] to [z; signal]."""
+        inputs = [*range(self.shape[1]), *range(sum(self.shape), chain.shape[1])]
+        return chain.select(slice(self.shape[1], None), inputs)
+
+
+def _sized(stages: list[Stage], fields: list[Field]) -> tuple[list[Sized], int]:
+    """The stages with every width settled, and the width at which the ring closes."""
+    systems = [stage for stage in stages if isinstance(stage, Interconnection)]
+    width = closing = systems[-1].free[0] if systems else 1
+    sized: list[Sized] = []
+    for stage, where in zip(stages, fields, strict=True):
+        sized.append(stage.on(width, where) if isinstance(stage, Uncertainty | Factor) else stage)
+        if isinstance(stage, Interconnection):
+            if stage.free[1] != width:
+                raise where.error(
+                    f"sizes do not fit: this stage has {stage.free[1]} inputs, "
+                    f"but the signal that reaches it has width {width}"
+                )
+            width = stage.free[0]
+    return sized, closing
+
+
+def _add_system(section: _Section, model: Interconnection, where: Field, bus: _Bus) -> None:
+    if section.analog is None and not is_analog(model.system):
+        section.sampler.require_rate(model.system, where)
+        if any(block.type != "real" for block in model.structure):
+            raise where.error(
+                "dynamic uncertainty must be analog, but this acts on samples; move it after the hold"
+            )
+        section.digital = bus.stage(model) @ section.digital
+    elif model.system.discrete:
+        raise where.error(
+            "a discrete stage needs a sampler before it, but the signal here is continuous; "
+            "add {sample = T} just before it"
+        )
+    else:
+        section.analog = bus.stage(model) @ (section.analog or bus.wire(model.free[1]))
+
+
+def _sections(stages: list[Sized], fields: list[Field], bus: _Bus) -> list[_Section]:
+    """Walk once round the ring from its first sampler."""
+    start = next(index for index, stage in enumerate(stages) if isinstance(stage, Sampler))
+    before = [stage for stage in stages[:start] if isinstance(stage, Interconnection)]
+    width = before[-1].free[0] if before else bus.width
+    sections: list[_Section] = []
+    for index in (*range(start, len(stages)), *range(start)):
+        stage, where = stages[index], fields[index]
+        if isinstance(stage, Sampler):
+            sections.append(_Section(index, stage, bus.wire(width)))
+        elif isinstance(stage, Interconnection):
+            _add_system(sections[-1], stage, where, bus)
+            width = stage.free[0]
+        elif sections[-1].analog is None:
+            sections[-1].analog, sections[-1].held = bus.wire(width), True
+        else:
+            raise where.error("a hold needs a sampler before it, but the signal here is continuous")
+        if index == len(stages) - 1:
+            part = "digital" if sections[-1].analog is None else "analog"
+            setattr(sections[-1], part, bus.junction() @ getattr(sections[-1], part))
+    return sections
+
+
+def _plant(parts: list[StateSpace], channels: tuple[int, int]) -> StateSpace:
+    """The analog parts side by side. They share w and z, and part i feeds sampler i + 1."""
+    spread, gather = [], []
+    for axis, maps in ((1, spread), (0, gather)):
+        shared = channels[axis]
+        own = [part.shape[axis] - shared for part in parts]
+        order = list(range(len(parts))) if axis else [len(parts) - 1, *range(len(parts) - 1)]
+        unit = balls.identity(shared + sum(own))
+        for index, size in enumerate(own):
+            start = shared + sum(own[other] for other in order[: order.index(index)])
+            maps.append(unit[[*range(shared), *range(start, start + size)]])
+    joined = StateSpace.static(np.vstack(gather).T) @ diagonal(*parts) @ StateSpace.static(np.vstack(spread))
+    return replace(joined, clock=CONTINUOUS)
+
+
+def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
+    owners = [
+        (where, stage.structure)
+        for stage, where in zip(stages, fields, strict=True)
+        if isinstance(stage, Interconnection)
+    ]
+    bus = _Bus(merged(owners), width)
+    sections = _sections(stages, fields, bus)
+    controllers, parts = [], []
+    for section, following in zip(sections, [*sections[1:], sections[0]], strict=True):
+        if section.analog is None:
+            raise fields[following.position].error(
+                'this sampler would read impulses; put {hold = "zoh"} or a continuous stage before it'
+            )
+        digital = replace(
+            bus.ends(section.digital), clock=Clock(discrete=True, period=section.sampler.period)
+        )
+        drives, reads = digital.shape[0] - bus.shape[0], digital.shape[1] - bus.shape[1]
+        controllers.append(Controller(section.sampler, digital, reads, drives, section.held))
+        parts.append(bus.ends(section.analog))
+    network = Network(_plant(parts, bus.shape), tuple(controllers), bus.structure)
+    named = {block.name: where for where, structure in owners for block in structure}
+    require_filtered(network.uncertain(), named, [fields[section.position] for section in sections])
+    return network
+
+
+def read_ring(ring: Field, *, weights: bool) -> Network:
+    """The ring's network. Without ``weights`` each I + WΔ is I, so that the modes of W are left out."""
+    fields = ring.items(most=limits.STAGES)
+    stages = [read_stage(where, position) for position, where in enumerate(fields)]
+    if not any(isinstance(stage, Sampler) for stage in stages):
+        for stage, where in zip(stages, fields, strict=True):
+            if isinstance(stage, Hold) or (isinstance(stage, Interconnection) and stage.system.discrete):
+                what = "hold" if isinstance(stage, Hold) else "discrete stage"
+                raise where.error(f"a {what} needs a sampler before it, and the ring has none")
+        raise ring.error('the ring has no sampler; add {sample = T}, or use kind = "disk-margin"')
+    sized, width = _sized(stages, fields)
+    network = _network(sized, fields, width)
+    if weights or not any(isinstance(stage, Uncertainty) for stage in stages):
+        return network
+    sized, width = _sized([Factor(1.0) if isinstance(each, Uncertainty) else each for each in stages], fields)
+    return _network(sized, fields, width)

@@ -1,0 +1,110 @@
+"""The stages of a ring, each read by itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from certify.model import balls
+from certify.model.blocks import TIME_INVARIANT, Block, Structure
+from certify.model.fields import Field
+from certify.model.interconnection import Interconnection
+from certify.model.matrices import size_text
+from certify.model.sampled.network import Sampler, read_sampler
+from certify.model.statespace import StateSpace, diagonal
+from certify.model.systems import read_system
+
+_MARKS = {"sample": ("offset",), "hold": (), "uncertainty": ("weight", "name", "bound")}
+_SYSTEM_KEYS = ("A", "B", "C", "D", "num", "den", "zeros", "poles", "gain", "taps", "dt", "re", "im", "file")
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A zero-order hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """I + WΔ, on a signal whose width the neighbouring stages give."""
+
+    type: str
+    weight: StateSpace
+    name: str
+    bound: float
+
+    def on(self, width: int, field: Field) -> Interconnection:
+        """The stage as a system from [w; signal] to [z; signal]."""
+        weight = diagonal(*[self.weight] * width) if self.weight.shape == (1, 1) else self.weight
+        rows = weight.shape[1]
+        if weight.shape[0] != width or (rows != width and self.type != "full"):
+            raise field.error(
+                f"sizes do not fit: the weight is {size_text(weight.shape)}, on a signal of width {width}"
+            )
+        through = StateSpace.static(balls.identity(width))
+        spread = StateSpace.static(np.block([[balls.zeros(width, width), through.D], [through.D] * 2]))
+        block = Block(self.type, rows, width, self.name, self.bound)
+        return Interconnection(spread @ diagonal(weight, through), Structure((block,)))
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A bare number, which multiplies a signal of any width."""
+
+    value: float
+
+    def on(self, width: int, field: Field) -> Interconnection:
+        gain = balls.identity(width) * balls.rational(self.value)
+        return Interconnection(StateSpace.static(gain), Structure(()))
+
+
+Stage = Sampler | Hold | Uncertainty | Factor | Interconnection
+
+
+def _read_uncertainty(field: Field, position: int) -> Uncertainty:
+    name, bound = field.get("name"), field.get("bound")
+    return Uncertainty(
+        field["uncertainty"].keyword(TIME_INVARIANT),
+        read_system(field.get("weight") or field.child("weight", 1)),
+        name.text() if name else f"stages[{position}]",
+        bound.positive() if bound else 1.0,
+    )
+
+
+def read_stage(field: Field, position: int) -> Stage:
+    if isinstance(field.value, int | float):
+        return Factor(field.number())
+    if isinstance(field.value, dict):
+        mark = next((mark for mark in _MARKS if field.has(mark)), None)
+        if mark is None:
+            field.table(optional=(*_SYSTEM_KEYS, *_MARKS, "offset", "weight"))
+        else:
+            field.table((mark,), _MARKS[mark])
+        if mark == "sample":
+            return read_sampler(field)
+        if mark == "hold":
+            field["hold"].keyword(("zoh",))
+            return Hold()
+        if mark == "uncertainty":
+            return _read_uncertainty(field, position)
+    return Interconnection(read_system(field), Structure(()))
+
+
+def is_analog(system: StateSpace) -> bool:
+    return bool(system.states) and not system.discrete
+
+
+def merged(parts: list[tuple[Field, Structure]]) -> Structure:
+    """The blocks of all stages, with the scalars that share a name made one repeated block."""
+    blocks: dict[str, Block] = {}
+    for field, structure in parts:
+        for block in structure:
+            earlier = blocks.get(block.name)
+            if earlier is None:
+                blocks[block.name] = block
+            elif block.type == "full" or (earlier.type, earlier.bound) != (block.type, block.bound):
+                raise field.error(
+                    f"'{block.name}' is used in an earlier stage; only a scalar of one type and bound may repeat"
+                )
+            else:
+                size = earlier.rows + block.rows
+                blocks[block.name] = replace(earlier, rows=size, columns=size)
+    return Structure(tuple(blocks.values()))
