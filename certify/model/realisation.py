@@ -49,13 +49,15 @@ def observable_part(system: StateSpace) -> StateSpace:
     """An exact system without its unobservable states."""
     if not system.states or _observable_modulo_prime(system):
         return system
-    basis, rows = balls.zeros(0, system.states), system.C
+    # Powers of A act on C itself: the entries of an echelon form are far longer.
+    basis, rows, latest = balls.zeros(0, system.states), system.C, system.C
     while True:
         echelon, rank = balls.rational_matrix(rows).rref()
         if rank == len(basis):
             break
         basis = balls.unpack(echelon)[:rank]
-        rows = np.vstack([basis, balls.product(basis, system.A)])
+        latest = balls.product(latest, system.A)
+        rows = np.vstack([rows, latest])
     # The basis is the identity on its pivot columns, so picking those columns inverts it.
     pivots = [next(column for column, entry in enumerate(row) if entry != 0) for row in basis]
     A, B = balls.product(basis, system.A[:, pivots]), balls.product(basis, system.B)
