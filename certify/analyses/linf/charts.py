@@ -1,0 +1,48 @@
+"""The polytopes of each block that repeats twice."""
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from certify.analyses.chart import Chart, Series
+from certify.checker.linf.evidence import read_array, read_picks
+from certify.model.fields import Field
+from certify.model.linf import LinfProblem
+from certify.model.matrices import Array
+
+
+def _outline(points: Array) -> Array:
+    """The closed boundary of the hull of ±points."""
+    both = np.vstack([points, -points])
+    corners = ConvexHull(both / abs(both).max(axis=0), qhull_options="QJ").vertices
+    return np.asarray(both[np.append(corners, corners[0])])
+
+
+def _chart(name: str, outer: Field, inner: Field | None, certificate: Field) -> Chart:
+    facets = read_array(outer["facets"], None, 2)
+    positions, signs = read_picks(outer["bases"], len(facets), None, 2)
+    vertices = np.linalg.inv(facets[positions] * signs[:, :, None]).sum(axis=2)
+    unit = abs(vertices).max()
+    x, y = _outline(vertices / unit).T
+    series = [Series(f"TP ⊂ {certificate['upper'].magnitude():.6g} P", x, y)]
+    if inner:
+        z = read_array(inner, None, 2, 2) @ np.array([1, 1j])
+        points = (np.exp(1j * np.linspace(0, np.pi, 32, endpoint=False))[:, None, None] * z).real.reshape(
+            -1, 2
+        )
+        x, y = _outline(points / (unit * abs(points @ facets.T).max())).T
+        series.append(Series(f"TP ⊃ {certificate['lower'].magnitude():.6g} P", x, y, "region"))
+    return Chart(f"Invariant polytopes of {name}", "first repetition", "second repetition", series)
+
+
+def charts(problem: LinfProblem, certificate: Field) -> list[Chart]:
+    upper, lower = (certificate["evidence"].get(side) or Field({}) for side in ("upper", "lower"))
+    found = []
+    for piece, bodies in enumerate(upper["pieces"].items(len(problem.pieces)) if upper.has("pieces") else []):
+        loop = problem.pieces[piece]
+        same = lower.has("piece") and lower["piece"].value == piece
+        for index, (block, size) in enumerate(zip(loop.blocks, loop.sizes, strict=True)):
+            if size == 2 and bodies.has("polytopes"):
+                outer = bodies["polytopes"].items(len(loop.sizes))[index]
+                inner = lower["blocks"].items(len(loop.sizes))[index].get("eigenvector") if same else None
+                found.append(_chart(problem.structure.blocks[block].name, outer, inner, certificate))
+    return found[:6]

@@ -1,0 +1,152 @@
+"""Perturbations that make the loop grow: the d of Theorem 5.1, with many points and one term a tap.
+
+Each point x_i has a direction u_i, and each tap takes the point that lies farthest along M(k)ᵀu_i. Points
+and directions are then the right and left eigenvectors of Ξ(d), and are improved in turn as in Lloyd's
+algorithm.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from solvers.common.budget import Budget
+from solvers.linf.hull import farthest
+from solvers.linf.taps import Array, spans, spread
+
+_DAMPING = 0.3
+_DENSE = 160
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """An eigenvalue of Ξ(d). For each block: its eigenvector's points, and the terms that read them.
+
+    ``picks[J]`` holds signed positions from 1, in the shape (all points, taps, terms); ``weights`` likewise,
+    or None for weights of 1.
+    """
+
+    value: complex
+    points: list[Array]
+    picks: list[Array]
+    weights: list[Array] | None = None
+
+    @property
+    def flat(self) -> bool:
+        """Whether the points of some block lie in a subspace, or nearly."""
+        largest = max(abs(x).max() for x in self.points)
+        rows = (np.vstack([x.real, x.imag]) for x in self.points)
+        return any(np.linalg.matrix_rank(x, _FLAT * largest) < x.shape[1] for x in rows)
+
+
+def _choose(taps: Array, directions: list[Array], points: list[Array]) -> tuple[list[Array], list[Array]]:
+    """The best signed pick for each point and tap, and the directions' images under Ξᵀ."""
+    images = (spread(directions) @ taps).transpose(1, 0, 2)
+    picks, pulled = [], []
+    for x, span in zip(points, spans([x.shape[1] for x in points]), strict=True):
+        w = images[:, :, span].reshape(-1, x.shape[1])
+        chosen = farthest(w, x)
+        signs = np.where(np.einsum("np,np->n", w, x[chosen]) < 0, -1, 1)
+        picks.append((signs * (chosen + 1)).reshape(*images.shape[:2], 1))
+        pulled.append(np.column_stack([np.bincount(chosen, signs * column, len(x)) for column in w.T]))
+    return picks, pulled
+
+
+def _push(taps: Array, picks: list[Array], points: list[Array]) -> list[Array]:
+    """Ξx."""
+    # A table with the negated points in reverse lets a signed position index it.
+    tables = [np.concatenate([0 * x[:1], x, -x[::-1]]) for x in points]
+    history = np.concatenate([x[chosen[:, :, 0]] for x, chosen in zip(tables, picks, strict=True)], axis=2)
+    history, rows = history.reshape(len(history), -1), taps.transpose(0, 2, 1).reshape(-1, taps.shape[1])
+    counts, sizes = zip(*(x.shape for x in points), strict=True)
+    return [history[own] @ rows[:, span] for own, span in zip(spans(counts), spans(sizes), strict=True)]
+
+
+def _matrix(taps: Array, picks: list[Array], shapes: list[tuple[int, int]]) -> Array:
+    """Ξ as a dense matrix."""
+    counts, sizes = zip(*shapes, strict=True)
+    columns = []
+    for chosen, count, inputs in zip(picks, counts, spans(sizes), strict=True):
+        height, length, _ = chosen.shape
+        places = np.arange(height)[:, None] * count + abs(chosen[:, :, 0]) - 1
+        entries = np.sign(chosen).ravel(), (places.ravel(), np.tile(np.arange(length), height))
+        d = sparse.coo_array(entries, shape=(height * count, length))
+        sums = (d @ taps[:, :, inputs].reshape(length, -1)).reshape(height, count, sum(sizes), -1)
+        rows = (
+            sums[own, :, span].transpose(0, 2, 1, 3)
+            for own, span in zip(spans(counts), spans(sizes), strict=True)
+        )
+        columns.append(np.vstack([row.reshape(row.shape[0] * row.shape[1], -1) for row in rows]))
+    return np.hstack(columns)
+
+
+def _leading(taps: Array, picks: list[Array], points: list[Array]) -> Growth | None:
+    shapes = [(x.shape[0], x.shape[1]) for x in points]
+
+    def split(vector: Array) -> list[Array]:
+        parts = zip(spans([x.size for x in points]), shapes, strict=True)
+        return [vector[span].reshape(shape) for span, shape in parts]
+
+    def push(vector: Array) -> Array:
+        return np.concatenate(_push(taps, picks, split(vector)), axis=None)
+
+    start = np.concatenate(points, axis=None)
+    if len(start) <= _DENSE:
+        values, vectors = np.linalg.eig(_matrix(taps, picks, shapes))
+    else:
+        try:
+            operator = LinearOperator((len(start),) * 2, push, dtype=float)
+            values, vectors = eigs(operator, 1, which="LR", v0=start, ncv=30, maxiter=40)
+        except ArpackError:
+            return None
+    best = np.argmax(abs(values) + 1e-13 * values.real)
+    return Growth(complex(values[best]), split(vectors[:, best]), picks)
+
+
+def improve(
+    taps: Array, directions: list[Array], points: list[Array], steps: int, budget: Budget
+) -> tuple[Growth | None, list[Array]]:
+    """The policy after some steps from directions, whose lengths are their weights, and points.
+
+    Also returns the directions. Raises TimeoutError when the budget runs out.
+    """
+    for _ in range(steps):
+        if budget.expired():
+            raise TimeoutError
+        picks, pulled = _choose(taps, directions, points)
+        pushed = _push(taps, picks, points)
+        before, after = (sum(map(np.vdot, directions, xs)) for xs in (points, pushed))
+        if not after > 0:
+            break
+        rate = after / before * (1 + _DAMPING)
+        keep = _DAMPING / (1 + _DAMPING)
+        points = [new / rate + keep * old for new, old in zip(pushed, points, strict=True)]
+        directions = [new / rate + keep * old for new, old in zip(pulled, directions, strict=True)]
+    return _leading(taps, _choose(taps, directions, points)[0], points), directions
+
+
+def thin_out(
+    growth: Growth, directions: list[Array], loss: float, most: int
+) -> tuple[list[Array], list[Array]]:
+    """Fewer directions and points, with at most about ``most`` coordinates, that lose about ``loss``.
+
+    Points are taken greedily by weight times squared distance from those already taken.
+    """
+    largest = max((x.flat[abs(x).argmax()] for x in growth.points), key=abs)
+    points = [(x / largest).real for x in growth.points]
+    total = sum(abs(u * x).sum() for u, x in zip(directions, points, strict=True))
+    fewer: tuple[list[Array], list[Array]] = [], []
+    for u, x in zip(directions, points, strict=True):
+        masses, radius = abs(np.einsum("np,np->n", u, x)) / total, (x * x).sum(axis=1).max() + 1e-300
+        taken, distances = [], np.full(len(x), 4.0)
+        while not taken or (
+            masses @ distances > loss and (len(taken) + 1) * x.shape[1] * len(points) <= most
+        ):
+            taken.append(int(np.argmax(masses * distances)))
+            apart = (((x - sign * x[taken[-1]]) ** 2).sum(axis=1) / radius for sign in (1, -1))
+            distances = np.minimum(distances, np.minimum(*apart))
+        fewer[0].append(u[taken])
+        fewer[1].append(x[taken])
+    return fewer

@@ -1,0 +1,160 @@
+"""Polytopes P with TP ⊂ γP, by policy iteration on the facets and adaptive refinement.
+
+With the bases fixed, the supports of TP along the facets are a nonnegative matrix A times those of P. Its
+Perron root is γ, and its left vector tells how much each facet matters.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solvers.common.budget import Budget
+from solvers.linf.hull import Polytope
+from solvers.linf.perron import perron, resolve
+from solvers.linf.taps import Array, Sizes, spans, spread
+
+# Hulls in more dimensions have too many vertices.
+MOST_REPETITIONS = 6
+_FIRST_FACETS = {1: 1, 2: 20, 3: 48, 4: 64, 5: 48, 6: 40}
+_MOST_FACETS = 12_000
+_MOST_VERTICES = 40_000
+_DENSE = 900
+_CHUNK = 2**19
+_ROUNDS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Polytopes:
+    """``masses`` tells how much γ changes with the support along each facet."""
+
+    gain: float
+    bodies: list[Polytope]
+    masses: list[Array]
+
+
+def first_directions(size: int, count: int, rng: np.random.Generator) -> Array:
+    """Unit vectors, spread evenly in the plane and at random beyond it."""
+    if size == 2:
+        angles = (np.arange(count) + rng.random()) * np.pi / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    directions = rng.standard_normal((count, size))
+    return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+
+
+def _transfer(taps: Array, bodies: list[Polytope], directions: Array, budget: Budget) -> Any:
+    """The matrix that takes the supports of P along its facets to those of TP along ``directions``."""
+    offsets = np.cumsum([0] + [len(body.facets) for body in bodies])
+    width, blocks = int(offsets[-1]), spans([body.facets.shape[1] for body in bodies])
+    heaviest = max(len(body.bases) for body in bodies)
+    step = max(1, min(_CHUNK // max(taps[:, 0].size, width), 200 * _CHUNK // (len(taps) * heaviest)))
+    chunks = []
+    for first in range(0, len(directions), step):
+        if budget.expired():
+            raise TimeoutError
+        images = directions[first : first + step] @ taps
+        height = images.shape[1]
+        rows, chunk = np.tile(np.arange(height) * width, len(taps))[:, None], np.zeros(height * width)
+        for body, span, offset in zip(bodies, blocks, offsets, strict=False):
+            chosen, multipliers = body.decompose(images[:, :, span].reshape(len(rows), -1))
+            places = rows + offset + abs(body.bases[chosen]) - 1
+            chunk += np.bincount(places.ravel(), multipliers.ravel(), len(chunk))
+        chunks.append(
+            chunk.reshape(height, width)
+            if width <= _DENSE
+            else sparse.csr_array(chunk.reshape(height, width))
+        )
+    return np.vstack(chunks) if width <= _DENSE else sparse.vstack(chunks, "csr")
+
+
+def _improve(taps: Array, bodies: list[Polytope], slack: float, budget: Budget) -> tuple[Polytopes, float]:
+    """The polytopes with γP = TP + c·ball for the present bases, and c.
+
+    γ is ``slack`` above the Perron root. The ball keeps an interior where the best P would be flat.
+    """
+    facets = spread([body.facets for body in bodies])
+    matrix, lengths = _transfer(taps, bodies, facets, budget), np.linalg.norm(facets, axis=1)
+    root, fallback = perron(matrix, slack / 4)
+    gain = root * (1 + slack)
+    supports, masses = resolve(matrix, gain, lengths), resolve(matrix.T, gain, 1 / lengths)
+    ball = 0.0 if supports is None else 1 / supports.max()
+    supports = fallback if supports is None else supports * ball
+    masses = np.ones(len(facets)) if masses is None else masses * supports
+    rows = spans([len(body.facets) for body in bodies])
+    better = [
+        Polytope.of(body.facets / supports[span, None]) for body, span in zip(bodies, rows, strict=True)
+    ]
+    shares = [masses[span][body.kept] / masses.sum() for body, span in zip(better, rows, strict=True)]
+    return Polytopes(gain, better, shares), ball
+
+
+def _sample_images(taps: Array, found: Polytopes, count: int, rng: np.random.Generator) -> list[Array]:
+    """For each block, images M(k)ᵀa of facets, drawn by their share in γ."""
+    facets = spread([body.facets for body in found.bodies])
+    masses = np.concatenate(found.masses)
+    rows = rng.choice(
+        len(facets), min(4 * count, max(count // 8, _CHUNK // len(taps))), p=masses / masses.sum()
+    )
+    images = (facets[rows] @ taps).reshape(-1, taps.shape[2])
+    blocks = spans([body.facets.shape[1] for body in found.bodies])
+    # A root mean square over a few vertices is support enough to draw by.
+    sizes = np.array(
+        [
+            np.linalg.norm(images[:, span] @ np.linalg.qr(body.vertices, "r").T, axis=1)
+            / len(body.vertices) ** 0.5
+            if span.stop - span.start > 1
+            else np.zeros(len(images))
+            for body, span in zip(found.bodies, blocks, strict=True)
+        ]
+    )
+    if not sizes.any():
+        return [images[:0, span] for span in blocks]
+    owners, picks = np.divmod(rng.choice(sizes.size, count, p=sizes.ravel() / sizes.sum()), len(images))
+    return [images[picks[owners == index], span] for index, span in enumerate(blocks)]
+
+
+def _refine(
+    taps: Array, found: Polytopes, ball: float, rng: np.random.Generator, budget: Budget
+) -> list[Polytope]:
+    """Cut off the vertices at which P stands out farthest from TP/γ, on average over sampled images."""
+    present = sum(len(body.facets) for body in found.bodies)
+    samples = _sample_images(taps, found, 2 * present + 32, rng)
+    directions = spread(samples)
+    if not len(directions):
+        return found.bodies
+    matrix = _transfer(taps, found.bodies, directions, budget)
+    wanted = (matrix.sum(axis=1) + ball * np.linalg.norm(directions, axis=1)) / found.gain
+    cuts, scores = [], []
+    for body, sample, span in zip(found.bodies, samples, spans(list(map(len, samples))), strict=True):
+        chosen, multipliers = body.decompose(sample) if len(sample) else (np.zeros(0, int), sample)
+        excess = np.maximum(1 - wanted[span] / multipliers.sum(axis=1), 0) * (wanted[span] > 0)
+        order = np.argsort(-excess, kind="stable")
+        deepest = order[np.unique(chosen[order], return_index=True)[1]]
+        cuts.append(sample[deepest] / wanted[span][deepest, None])
+        scores.append(np.bincount(chosen, excess)[chosen[deepest]])
+    ranked = np.sort(np.concatenate(scores))[::-1]
+    least = max(ranked[: 2 * present // 3 + 4][-1], 0.02 * ranked.mean(), 1e-13)
+    return [
+        Polytope.of(np.vstack([body.facets, cut[score >= least]])) if (score >= least).any() else body
+        for body, cut, score in zip(found.bodies, cuts, scores, strict=True)
+    ]
+
+
+def refinements(taps: Array, sizes: Sizes, slack: float, budget: Budget) -> Iterator[Polytopes]:
+    """Ever finer polytopes, until they are too large. Raises TimeoutError when the budget runs out.
+
+    The taps should be in a basis that makes P about round.
+    """
+    rng = np.random.default_rng(0)
+    bodies = [Polytope.of(first_directions(size, _FIRST_FACETS[size], rng)) for size in sizes]
+    for _ in range(_ROUNDS):
+        found, ball = _improve(taps, bodies, slack, budget)
+        yield found
+        if (
+            sum(len(body.facets) for body in found.bodies) > _MOST_FACETS / 2
+            or max(len(body.bases) * body.bases.shape[1] for body in found.bodies) > 2 * _MOST_VERTICES
+        ):
+            return
+        bodies = _refine(taps, found, ball, rng, budget)
