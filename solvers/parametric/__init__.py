@@ -1,0 +1,1 @@
+"""Searches on a matrix that is affine in real parameters."""
