@@ -61,7 +61,7 @@ def singular_evidence(
             yield bound, {"proof": "eigenvalue", "delta": turned, "near": 1 + margin}
         if not any(real):
             continue
-        if not matrix.imag.any():
+        if not matrix.imag.any() or np.array_equal(matrix, matrix.conj().T):
             yield bound, {"proof": "sign", "delta": [np.real(value) for value in grown]}
         elif sum(real) > 1:
             yield bound, {**_two_parameters(matrix, structure, delta), "delta": values}

@@ -13,12 +13,13 @@ from certify.checker.definite import norm_at_most
 from certify.checker.outcome import require
 from certify.checker.spectrum import eigenvalue_enclosures
 from certify.model import limits
-from certify.model.balls import complex_balls, unpack
+from certify.model.balls import adjoint, complex_balls, unpack
 from certify.model.blocks import Structure
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_matrix, read_scalar
 
 _NEWTON_STEPS = 4
+_SPREAD_BITS = 2000
 
 
 def exact_eigenvalues(matrix: acb_mat) -> list[acb]:
@@ -30,6 +31,10 @@ def exact_eigenvalues(matrix: acb_mat) -> list[acb]:
     require(matrix.nrows() <= limits.EXACT_SPECTRUM, "the matrix is too large for exact eigenvalues")
     require(all(entry.is_exact() for entry in matrix.entries()), "exact eigenvalues need exact entries")
     real, imaginary = unpack(matrix.real), unpack(matrix.imag)
+    # Entries of very different sizes can make clusters of roots that take minutes to separate.
+    sizes = [abs(entry) for entry in (*real.flat, *imaginary.flat) if not entry.is_zero()] or [arb(1)]
+    spread = float((max(sizes) / min(sizes)).log_base(2))
+    require(spread * len(real) <= _SPREAD_BITS, "the entries differ too much in size for exact eigenvalues")
     if not all(entry.is_zero() for entry in imaginary.flat):
         real = np.block([[real, -imaginary], [imaginary, real]])
     polynomial = fmpq_mat(*real.shape, [entry.fmpq() for entry in real.flat]).charpoly()
@@ -67,10 +72,15 @@ def _by_complex_rest(loop: acb_mat, structure: Structure, evidence: Field) -> No
     require(any(abs(ball) >= 1 for ball in enclosures), "no eigenvalue of modulus at least 1 was enclosed")
 
 
-def _by_sign(loop: acb_mat) -> None:
+def _by_sign(matrix: acb_mat, delta: acb_mat) -> None:
     """det(I − tMΔ) is real, and 1 at t = 0. If it is not positive at t = 1, it has a zero between."""
-    require(all(entry.imag.is_zero() for entry in loop.entries()), "a sign change needs a real matrix")
-    require((1 - loop.real).det() <= 0, "the determinant does not change sign")
+    # Balls are equal only where both are exact.
+    real = all(entry.imag.is_zero() for entry in matrix.entries() + delta.entries())
+    require(
+        real or (matrix == adjoint(matrix) and delta == adjoint(delta)),
+        "a sign change needs M and Δ both real or both Hermitian",
+    )
+    require((1 - matrix * delta).det().real <= 0, "the determinant does not change sign")
 
 
 def _by_exact_root(loop: acb_mat) -> None:
@@ -82,8 +92,8 @@ def _by_exact_root(loop: acb_mat) -> None:
 class _Pencil:
     """g(s) = 0 says that I − MΔ − s₁A₁ − s₂A₂ is singular, where Aᵢ is M with one real block set to 1.
 
-    g is the last entry of the solution of [[I − MΔ − ΣsᵢAᵢ, e], [eᵀ, 0]] [x; g] = [0; 1], with e a unit vector.
-    Where it is zero, x ≠ 0 is a null vector.
+    g is the last entry of the solution of [[I − MΔ − ΣsᵢAᵢ, e], [eᵀ, 0]] [x; g] = [0; 1], with e a unit
+    vector. Where it is zero, x ≠ 0 is a null vector.
     """
 
     def __init__(self, loop: acb_mat, slopes: list[acb_mat], pivot: int) -> None:
@@ -148,5 +158,7 @@ def prove_singular(matrix: acb_mat, structure: Structure, bound: float, evidence
         _by_two_parameters(matrix, structure, bound, delta, evidence)
     elif proof == "eigenvalue":
         _by_complex_rest(matrix * complex_balls(delta), structure, evidence)
+    elif proof == "sign":
+        _by_sign(matrix, complex_balls(delta))
     else:
-        (_by_sign if proof == "sign" else _by_exact_root)(matrix * complex_balls(delta))
+        _by_exact_root(matrix * complex_balls(delta))

@@ -14,11 +14,10 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Balanced:
-    """``matrices`` = diag(left) M diag(right)⁻¹ / unit, whose μ is that of M over ``unit``."""
+    """M over ``unit``, with its outputs multiplied by ``left`` and their blocks' inputs divided to match."""
 
     matrices: Array
     left: Array
-    right: Array
     unit: Array
 
     def restore(self, scalings: Scalings, structure: Structure) -> Scalings:
@@ -76,4 +75,4 @@ def balance(matrices: Array, structure: Structure, level: Array | float = 0.0, t
     left, right = weights[:, pieces.output_owners], weights[:, pieces.input_owners]
     scaled = matrices * (left[:, :, None] / right[:, None, :])
     unit = _largest(scaled, level)
-    return Balanced(scaled / unit[:, None, None], left, right, unit)
+    return Balanced(scaled / unit[:, None, None], left, unit)

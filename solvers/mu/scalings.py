@@ -60,3 +60,16 @@ class Scalings:
         cross = 1j * twist @ matrices
         square = np.square(level)[..., None, None] * right
         return np.asarray(square - adjoint(matrices) @ left @ matrices - cross - adjoint(cross))
+
+    def hold(self, matrices: Array, structure: Structure, level: Any) -> Array:
+        """Where the scalings prove μ < ``level``, as far as floating point can tell."""
+        forms = [self.slack(matrices, structure, level), *self.D]
+        return np.asarray(np.all(np.broadcast_arrays(*map(_definite, forms)), axis=0))
+
+
+def _definite(stack: Array) -> Array:
+    with np.errstate(all="ignore"):
+        units = stack.diagonal(0, 1, 2).real ** -0.5
+        scaled = stack * units[:, :, None] * units[:, None, :]
+    finite = np.isfinite(scaled).all(axis=(1, 2), keepdims=True)
+    return np.asarray(np.linalg.eigvalsh(np.where(finite, scaled, 0))[:, 0] > 0)

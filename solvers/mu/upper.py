@@ -1,7 +1,7 @@
 """Upper bounds on μ by D,G scalings, for a stack of matrices of shape (k, outputs, inputs)."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,46 +10,13 @@ from solvers.common.budget import Budget
 from solvers.mu.balance import balance
 from solvers.mu.centre import centred
 from solvers.mu.interior import FLOOR, attained, minimise
+from solvers.mu.pieces import affordable, by_pieces
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Block, Structure
+from solvers.mu.structure import Array, Structure
 from solvers.mu.terms import Terms, terms_of
 
 TOL = 2e-5
-# The Newton system holds the square of the number of terms for each matrix.
-_MOST_TERMS = 2100
 _CHUNK_ENTRIES = 2**16
-
-
-@lru_cache(maxsize=32)
-def _affordable(structure: Structure) -> tuple[Structure, list[list[slice]]]:
-    """The structure with very long repetitions cut into pieces, and where each block's pieces lie."""
-    for longest in range(max(block.order for block in structure), 0, -1):
-        cuts = [
-            [slice(first, min(first + longest, block.order)) for first in range(0, block.order, longest)]
-            for block in structure
-        ]
-        pieces = tuple(
-            block if block.kind == "full" else Block(block.kind, *[piece.stop - piece.start] * 2)
-            for block, cut in zip(structure, cuts, strict=True)
-            for piece in cut
-        )
-        if sum(piece.order**2 * (5 if piece.kind == "real" else 3) for piece in pieces) <= _MOST_TERMS:
-            break
-    return Structure(pieces), cuts
-
-
-def _joined(found: Scalings, structure: Structure, cuts: list[list[slice]]) -> Scalings:
-    """The scalings of the pieces as block-diagonal scalings of the whole blocks."""
-    if len(found.D) == len(structure):
-        return found
-    whole = Scalings.identity(found.bound, structure)
-    whole.stalled[:] = found.stalled
-    real_cuts = [cuts[index] for index in structure.real]
-    for targets, places, pieces in ((whole.D, cuts, iter(found.D)), (whole.G, real_cuts, iter(found.G))):
-        for target, cut in zip(targets, places, strict=True):
-            for piece in cut:
-                target[:, piece, piece] = next(pieces)
-    return whole
 
 
 def _in_chunks(
@@ -60,16 +27,15 @@ def _in_chunks(
 ) -> Scalings:
     stack = np.asarray(matrices, complex)
     levels = np.broadcast_to(np.asarray(level, float), len(stack))
-    pieces, cuts = _affordable(structure)
-    terms = terms_of(pieces)
-    result = Scalings.identity(np.full(len(stack), np.inf), pieces)
+    terms = terms_of(affordable(structure))
+    result = Scalings.identity(np.full(len(stack), np.inf), structure)
     finite = np.flatnonzero(np.isfinite(stack).all(axis=(1, 2)))
     size = max(1, _CHUNK_ENTRIES // len(terms.rows) ** 2)
     with np.errstate(all="ignore"):
         for first in range(0, len(finite), size):
             chunk = finite[first : first + size]
-            result.put(chunk, search(terms, stack[chunk], levels[chunk]))
-    return _joined(result, structure, cuts)
+            result.put(chunk, by_pieces(partial(search, terms, levels[chunk]), stack[chunk], structure))
+    return result
 
 
 def upper_bounds(
@@ -85,7 +51,7 @@ def upper_bounds(
     matrix that is not finite gets an infinite bound. When ``budget`` runs out the bounds are looser.
     """
 
-    def search(terms: Terms, stack: Array, levels: Array) -> Scalings:
+    def search(terms: Terms, levels: Array, stack: Array) -> Scalings:
         balanced = balance(stack, terms.structure)
         goal = np.maximum((levels / balanced.unit) ** 2, FLOOR)
         point = minimise(terms, balanced.matrices, 2 * tol, goal, budget)
@@ -109,7 +75,7 @@ def centres(
     is below it; elsewhere the result is that of ``upper_bounds``.
     """
 
-    def search(terms: Terms, stack: Array, levels: Array) -> Scalings:
+    def search(terms: Terms, levels: Array, stack: Array) -> Scalings:
         balanced = balance(stack, terms.structure, levels)
         goal = (levels / balanced.unit) ** 2
         point = minimise(terms, balanced.matrices, 2 * tol, goal, budget)

@@ -1,0 +1,141 @@
+"""The search on one strongly connected part of a matrix."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from certify.analyses.run import Run
+from certify.analyses.scalings import scalings_evidence, search_structure
+from certify.analyses.singular import block_values, singular_evidence
+from certify.checker.outcome import Rejected
+from certify.checker.singular import exact_eigenvalues
+from certify.model.balls import midpoint, round_up
+from certify.model.mu import MuProblem
+from solvers.common.budget import Budget
+from solvers.mu.branch import BoxSearch, Cell, Ending
+from solvers.mu.lmi import lmi_bounds, rescued
+from solvers.mu.lower import Perturbations, lower_bounds
+from solvers.mu.scalings import Scalings
+from solvers.mu.upper import TOL, centres, upper_bounds
+
+_FINEST = 1e-10
+_BOLDEST = 7 / 8
+_LARGE_TREE = 200
+# With no perturbation in sight, the level could fall for ever.
+_DEEPEST = 1e-9
+
+
+def _leaf(cell: Cell) -> dict[str, Any]:
+    assert cell.scalings is not None
+    return scalings_evidence(cell.scalings)
+
+
+class PartSearch:
+    """``upper`` and ``evidence`` are this part's best upper bound, not yet proved. Lower ones go to the run."""
+
+    def __init__(self, problem: MuProblem, index: int, run: Run) -> None:
+        self.problem, self.index, self.run = problem, index, run
+        self.part = problem.parts[index]
+        self.stack = midpoint(problem.weighted(self.part))[None]
+        self.structure = search_structure(self.part.structure)
+        self.tol = max(run.tol, _FINEST)
+        self.upper = np.inf
+        self.evidence: dict[str, Any] = {}
+        self.best = Perturbations(np.zeros(1), np.zeros((1, *self.structure.shape[::-1])))
+
+    @property
+    def open(self) -> bool:
+        """Whether this part keeps the gap above the tolerance."""
+        return self.upper * (1 - self.tol) > self.run.lower
+
+    def _keep(self, bound: float, scalings: Scalings) -> None:
+        self.upper, self.evidence = float(bound), {"tree": [scalings_evidence(scalings)]}
+
+    def scale(self, solver: str | None, budget: Budget) -> None:
+        """The D,G bound, by the interior-point method or by one of cvxpy's solvers."""
+        tol = min(TOL, self.tol / 10)
+        if solver:
+            found = lmi_bounds(self.stack, self.structure, tol, [solver], budget)
+        else:
+            found = upper_bounds(self.stack, self.structure, tol, budget=budget)
+        self._keep(found.bound[0] * (1 + 1e-13), found)
+        self._found = found
+
+    def rescue(self, budget: Budget) -> None:
+        """Hand over to cvxpy, if the interior-point method stalled."""
+        found = rescued(self._found, self.stack, self.structure, self.tol / 10, budget)
+        if found.bound[0] * (1 + 1e-13) < self.upper:
+            self._keep(found.bound[0] * (1 + 1e-13), found)
+
+    def loosen(self, level: float) -> None:
+        """Replace scalings that rounding has spoilt with safer ones for a higher level."""
+        if "tree" in self.evidence:
+            self._keep(level, centres(self.stack, self.structure, level))
+
+    def use_spectrum(self) -> None:
+        """Both bounds from exact eigenvalues, where the part is one small repeated scalar."""
+        if len(self.structure) > 1 or self.structure.blocks[0].kind == "full":
+            return
+        with suppress(Rejected):
+            roots = exact_eigenvalues(self.problem.weighted(self.part))
+            roots = [root for root in roots if not self.structure.real or root.imag.contains(0)]
+            bounds = [round_up(abs(root)) for root in roots]
+            # The checker may enclose the roots a little differently, so step one double up.
+            self.upper, self.evidence = float(np.nextafter(max(bounds), np.inf)) if any(bounds) else 0.0, {}
+            if self.upper:
+                root = complex(roots[int(np.argmax(bounds))])
+                for value in {root, root.conjugate()}:
+                    self._offer(np.eye(len(self.part.inputs)) / value)
+
+    def _offer(self, delta: Any) -> None:
+        blocks = self.problem.structure.blocks
+        values = dict(zip(self.part.blocks, block_values(delta, self.part.structure), strict=True))
+        worst = {block.name: values.get(index, 0.0) * block.bound for index, block in enumerate(blocks)}
+        for bound, evidence in singular_evidence(self.stack[0], self.part.structure, delta):
+            if bound <= self.run.lower:
+                return
+            if self.run.offer_lower(bound, {"part": self.index, **evidence}, worst_case=worst):
+                return
+
+    def _improve(self, found: Perturbations) -> None:
+        if found.bound[0] > self.best.bound[0]:
+            self._offer(found.delta[0])
+            # A perturbation that could not be proved must not stand in the way of one that can.
+            if self.run.lower >= 0.98 * found.bound[0]:
+                self.best = found
+
+    def perturb(self, starts: int, seed: int, budget: Budget) -> None:
+        rounds = 100 if self.tol > 1e-5 else 400
+        tol = min(1e-6, self.tol / 100)
+        self._improve(
+            lower_bounds(self.stack, self.structure, starts, tol=tol, rounds=rounds, seed=seed, budget=budget)
+        )
+
+    def branch(self, budget: Budget) -> Iterator[int]:
+        """Lower the upper bound by stages, and yield the size of the tree after each.
+
+        A stage aims to remove the share ``aim`` of the gap, less when the tree grows large, so that a search
+        cut short has still gained something. ``floor`` is a level that cutting real blocks cannot reach.
+        """
+        search = BoxSearch(self.stack[0], self.structure, self.best, self.tol)
+        floor, aim, boldest = self.upper * _DEEPEST, _BOLDEST, _BOLDEST
+        while self.upper * (1 - self.tol) > (floor := max(floor, self.run.lower)):
+            closing = floor / (1 - 0.95 * self.tol)
+            level = self.upper - aim * (self.upper - floor)
+            level = closing if level * (1 - 2 * self.tol) < floor and aim == _BOLDEST else max(level, closing)
+            self.run.show(f"branching on the real blocks, {search.tree.size} nodes")
+            ending = search.grow(level, budget)
+            self._improve(search.best)
+            if ending is Ending.STOPPED:
+                self.run.stop("branch and bound ran out of time or reached its largest tree")
+                return
+            if ending is Ending.COVERED:
+                self.upper, self.evidence = level, {"tree": search.tree.preorder(_leaf)}
+                aim = min(boldest, 2 * aim)
+                yield search.tree.size
+            elif ending is Ending.BLOCKED and self.run.lower < level * (1 - self.tol / 2):
+                floor, aim, boldest = level, min(aim, 0.5), 0.5
+            elif ending is Ending.GROWN and search.tree.size > _LARGE_TREE:
+                aim /= 2

@@ -1,0 +1,165 @@
+"""Branch and bound over the real blocks: a cover of their box with scalings that prove μ < β on each cell.
+
+A cell lets each real block be θ/β with θ = c + rθ′ and |θ′| ≤ 1. Closing the loop with the centres c leaves
+the matrix r (I − Mc/β)⁻¹ M and the whole range of θ′, so each cell is one more call of the D,G search.
+Cells are kept in units of 1/β, so the tree of one level is the first guess for the next.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from solvers.common.branch import Split, Tree
+from solvers.common.budget import Budget
+from solvers.mu.lower import Perturbations, lower_bounds
+from solvers.mu.scalings import Scalings
+from solvers.mu.structure import Array, Structure
+from solvers.mu.upper import upper_bounds
+
+_BATCH = 48
+_NARROWEST = 1e-12
+# The numbers in all the leaves' scalings, which set the size of the certificate.
+_MOST_NUMBERS = 300_000
+_INSIDE = 1 - 1e-7
+
+
+class Ending(Enum):
+    COVERED = auto()
+    GROWN = auto()  # some leaves are still open
+    BLOCKED = auto()  # at some point of the box, no scalings reach the level
+    STOPPED = auto()  # out of time, or the tree is as large as it may be
+
+
+@dataclass
+class Cell:
+    """A box of θ. ``excess`` is its bound over the level, and ``axis`` is where to cut it."""
+
+    low: Array
+    high: Array
+    excess: float = np.inf
+    axis: int = 0
+    scalings: Scalings | None = None
+
+
+def _settled(cell: Cell) -> bool:
+    return cell.excess < _INSIDE
+
+
+def _solve_each(matrices: Array, right: Array) -> Array:
+    """matrices⁻¹ right, with NaN where there is no inverse."""
+    singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
+    safe = np.where(singular[:, None, None], np.eye(matrices.shape[1]), matrices)
+    return np.where(singular[:, None, None], np.nan, np.linalg.solve(safe, right))
+
+
+def _axes(matrices: Array, structure: Structure, found: Scalings, radii: Array) -> Array:
+    """For each cell, the real block whose signals are furthest from a real ratio, by what that costs.
+
+    The inverse of the slack is nearly the dual matrix: the covariance of the inputs that hold the bound up.
+    """
+    slack = found.slack(matrices, structure, found.bound)
+    units = slack.diagonal(0, 1, 2).real ** -0.5
+    values, vectors = np.linalg.eigh(
+        np.nan_to_num(slack * units[:, :, None] * units[:, None, :], posinf=0, neginf=0)
+    )
+    signals = units[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-14))[:, None, :]
+    scores = np.sqrt(radii)
+    for axis, (index, G) in enumerate(zip(structure.real, found.G, strict=True)):
+        _, outputs, inputs = structure.channels[index]
+        u, y = signals[:, inputs], matrices[:, outputs] @ signals
+        uu, yy, uy = ((left.conj() * right).real.sum(axis=2) for left, right in ((u, u), (y, y), (u, y)))
+        cost = found.D[index].diagonal(0, 1, 2).real * found.bound[:, None] + 0.1 * np.linalg.norm(G, axis=2)
+        scores[:, axis] *= (cost * np.sqrt(np.maximum(uu * yy - uy**2, 0))).sum(axis=1)
+    return np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), radii.argmax(axis=1))
+
+
+class BoxSearch:
+    """The tree for one matrix, with the best perturbation that its cells have led to."""
+
+    def __init__(self, matrix: Array, structure: Structure, best: Perturbations, tol: float) -> None:
+        self.matrix, self.structure, self.best, self.tol = matrix, structure, best, tol
+        ones = np.ones(len(structure.real))
+        self.tree = Tree(Cell(-ones, ones), lambda cell: cell.excess)
+        self._level = np.inf
+        self._most_nodes = _MOST_NUMBERS // sum(block.order**2 for block in structure)
+        self._real_outputs = np.isin(structure.output_owners, structure.real)
+        self._real_inputs = np.isin(structure.input_owners, structure.real)
+        self._rest = Structure(tuple(block for block in structure if block.kind != "real"))
+
+    def _per_output(self, values: Array, other: float) -> Array:
+        spread = np.full((len(values), len(self.structure)), other)
+        spread[:, self.structure.real] = values
+        return np.asarray(spread[:, self.structure.output_owners])
+
+    def _real_delta(self, points: Array) -> Array:
+        delta = np.zeros((len(points), *self.structure.shape[::-1]), complex)
+        values = self._per_output(points / self._level, 0.0)[:, self._real_outputs]
+        delta[:, np.flatnonzero(self._real_inputs), np.flatnonzero(self._real_outputs)] = values
+        return delta
+
+    def _closed(self, points: Array) -> Array:
+        """M with the real blocks closed at θ = ``points``."""
+        loop = np.eye(len(self.matrix)) - self.matrix @ self._real_delta(points)
+        return _solve_each(loop, np.broadcast_to(self.matrix, (len(points), *self.matrix.shape)))
+
+    def _bound(self, cells: list[Cell], budget: Budget) -> None:
+        low, high = np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
+        radii = (high - low) / 2
+        shifted = self._per_output(radii, 1.0)[:, :, None] * self._closed((low + high) / 2)
+        found = upper_bounds(shifted, self.structure, self.tol / 4, self._level * _INSIDE, budget)
+        axes = _axes(shifted, self.structure, found, radii)
+        for G, radius in zip(found.G, radii.T, strict=True):
+            G *= radius[:, None, None]
+        for index, cell in enumerate(cells):
+            cell.excess, cell.axis = found.bound[index] / self._level, int(axes[index])
+            cell.scalings = found.take([index]) if _settled(cell) else None
+
+    def _split(self, cells: list[Cell], budget: Budget) -> list[Split[Cell] | None]:
+        splits: list[Split[Cell] | None] = []
+        for cell in cells:
+            at = (cell.low[cell.axis] + cell.high[cell.axis]) / 2
+            cut = np.arange(len(cell.low)) == cell.axis
+            halves = (
+                Cell(cell.low, np.where(cut, at, cell.high)),
+                Cell(np.where(cut, at, cell.low), cell.high),
+            )
+            splits.append(Split(cell.axis, at, *halves) if at - cell.low[cell.axis] > _NARROWEST else None)
+        if children := [half for split in splits if split for half in (split.below, split.above)]:
+            self._bound(children, budget)
+        return splits
+
+    def _probe(self, budget: Budget) -> bool:
+        """Search from the worst cells for a better perturbation. True if a point blocks the level."""
+        cells = sorted(self.tree.leaves(), key=lambda cell: -cell.excess)[:8]
+        low, high = np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
+        points = np.where(high == 1, np.where(low == -1, 0, 1), np.where(low == -1, -1, (low + high) / 2))
+        guess, blocked = self._real_delta(points), False
+        if len(self._rest):
+            rest = self._closed(points)[:, ~self._real_outputs][:, :, ~self._real_inputs]
+            bounds = upper_bounds(rest, self._rest, self.tol / 4, self._level, budget).bound
+            blocked = bool((bounds > self._level).any())
+            found = lower_bounds(rest, self._rest, 1, rounds=10, budget=budget)
+            places = np.ix_(range(len(cells)), ~self._real_inputs, ~self._real_outputs)
+            guess[places] = found.delta * (found.bound / self._level)[:, None, None]
+        stack = np.broadcast_to(self.matrix, (len(cells), *self.matrix.shape))
+        found = lower_bounds(stack, self.structure, 1, guess=guess, tol=self.tol / 1000, budget=budget)
+        if found.bound.max() > self.best.bound[0]:
+            top = [found.bound.argmax()]
+            self.best = Perturbations(found.bound[top], found.delta[top])
+        return blocked or bool(self.best.bound[0] >= self._level)
+
+    def grow(self, level: float, budget: Budget) -> Ending:
+        """Refine the tree, to at most twice its size, towards scalings for ``level`` on every leaf."""
+        if level != self._level:
+            self._level = level
+            self._bound(self.tree.leaves(), budget)
+            self.tree.reorder()
+        size = min(2 * self.tree.size + 30, self._most_nodes)
+        if self.tree.refine(
+            lambda cells: self._split(cells, budget), _settled, budget, batch=_BATCH, max_size=size
+        ):
+            return Ending.COVERED
+        if budget.expired() or self.tree.size >= self._most_nodes:
+            return Ending.STOPPED
+        return Ending.BLOCKED if self._probe(budget) or self.tree.size < size else Ending.GROWN
