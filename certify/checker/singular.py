@@ -98,9 +98,8 @@ class _Pencil:
 
     def __init__(self, loop: acb_mat, slopes: list[acb_mat], pivot: int) -> None:
         self.size = loop.nrows()
-        self.base, *self.slopes = (
-            complex_balls(np.pad(unpack(matrix), (0, 1))) for matrix in (1 - loop, *slopes)
-        )
+        widen = complex_balls(np.eye(self.size + 1, self.size))
+        self.base, *self.slopes = (widen * matrix * widen.transpose() for matrix in (1 - loop, *slopes))
         self.base[pivot, self.size] = self.base[self.size, pivot] = 1
 
     def at(self, point: arb_mat) -> tuple[arb_mat, arb_mat]:
