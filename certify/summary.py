@@ -18,9 +18,13 @@ def _rounded(value: float, rounding: str) -> str:
     return f"{number:f}" if -5 < number.adjusted() < _DIGITS else f"{number:e}"
 
 
+def bound_texts(lower: float, upper: float) -> tuple[str, str]:
+    """A bracket's ends in few digits, rounded outward so that they are still true."""
+    return _rounded(lower, ROUND_FLOOR), _rounded(upper, ROUND_CEILING)
+
+
 def bracket_text(lower: float, upper: float) -> str:
-    """A bracket in few digits, rounded outward so that it is still true."""
-    return f"[{_rounded(lower, ROUND_FLOOR)}, {_rounded(upper, ROUND_CEILING)}]"
+    return f"[{', '.join(bound_texts(lower, upper))}]"
 
 
 def value_text(value: Any) -> str:
