@@ -10,8 +10,9 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any, Self, TypeVar
@@ -62,7 +63,7 @@ class Worker:
             self._reap()
         with self._lock:
             if self._closed:
-                raise WorkerError("the run was stopped")
+                raise CancelledError
             if self._process is None:
                 paths = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
                 try:
@@ -101,6 +102,8 @@ class Worker:
         if reply is None or late.is_set():
             self._reap()
         if reply is None:
+            if self._closed:
+                raise CancelledError
             if late.is_set():
                 raise Overdue(f"no answer after {seconds:g} s, so its worker was stopped")
             raise WorkerError(f"its worker died ({_cause_of_death(process.wait())})")
@@ -154,6 +157,19 @@ def in_parallel(
         yield from (future.result() for future in as_completed(pending))
 
 
+def in_order(
+    task: Callable[[Worker, Item], Result], items: Iterable[Item], jobs: int | None = None
+) -> Iterator[Result]:
+    """The results of ``in_parallel``, in the order of the items."""
+    early: dict[int, Result] = {}
+    due = 0
+    for (index, _), result in in_parallel(lambda worker, pair: task(worker, pair[1]), enumerate(items), jobs):
+        early[index] = result
+        while due in early:
+            yield early.pop(due)
+            due += 1
+
+
 def _answer(function: str, arguments: list[Any]) -> str:
     module, _, name = function.partition(":")
     try:
@@ -172,6 +188,7 @@ def serve() -> None:
     # Neither a solver's printing nor a file named /dev/stdin may touch the pipes.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    warnings.simplefilter("ignore")
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:

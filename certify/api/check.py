@@ -1,15 +1,18 @@
 """Proving a certificate again, with no optimiser."""
 
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from certify.api.deadline import Expired, deadline
 from certify.api.problems import ProblemLike, load_problem
 from certify.certificate import Certificate
 from certify.checker.claim import check_claim
 from certify.checker.outcome import Rejected, require
 from certify.kinds import KINDS, parse_problem
+from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.fields import Field
 
@@ -26,7 +29,10 @@ class CheckResult:
 
 
 def check(
-    certificate: Certificate | Mapping[str, Any] | str | os.PathLike[str], problem: ProblemLike | None = None
+    certificate: Certificate | Mapping[str, Any] | str | os.PathLike[str],
+    problem: ProblemLike | None = None,
+    *,
+    time_limit: float = limits.CHECK_SECONDS,
 ) -> CheckResult:
     """Prove a certificate's claims from its evidence.
 
@@ -35,12 +41,16 @@ def check(
     certificate : Certificate, mapping or path
     problem : path, mapping or Problem, optional
         The problem that the certificate must be about.
+    time_limit : float
+        Seconds after which a certificate that is not yet proved does not hold.
 
     Raises
     ------
     InputError
         If the certificate or the problem cannot be read. A false claim is a result, not an error.
     """
+    if not (isinstance(time_limit, numbers.Real) and time_limit > 0):
+        raise Field(time_limit, "time_limit").expected("a positive number of seconds")
     wanted = None if problem is None else load_problem(problem)
     file = os.fspath(certificate) if isinstance(certificate, str | os.PathLike) else ""
     if isinstance(certificate, str | os.PathLike):
@@ -49,9 +59,14 @@ def check(
         certificate = Certificate(dict(certificate) if isinstance(certificate, Mapping) else certificate)
     document = Field(certificate.document)
     try:
-        stated = parse_problem(document["problem"])
-        require(wanted is None or stated.same_question(wanted), "the certificate is about another problem")
-        check_claim(document, stated, KINDS[stated.kind].proof())
+        with deadline(time_limit):
+            stated = parse_problem(document["problem"])
+            require(
+                wanted is None or stated.same_question(wanted), "the certificate is about another problem"
+            )
+            check_claim(document, stated, KINDS[stated.kind].proof())
+    except Expired:
+        return CheckResult(False, f"not proved within {time_limit:g} s; raise time_limit to allow longer")
     except Rejected as rejection:
         return CheckResult(False, str(rejection))
     except InputError as error:

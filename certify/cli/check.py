@@ -2,35 +2,43 @@
 
 import argparse
 import sys
+from collections import Counter
+from functools import partial
 
-from certify.api.check import check
-from certify.api.problems import load_problem
-from certify.certificate import Certificate
-from certify.model.errors import InputError
-from certify.model.problem import Problem
-from certify.summary import bracket_text
+import certify
+from certify.cli.shared import add_check_limit, add_jobs, with_progress
+from certify.files.search import find_certificates
+from certify.pipeline.checking import HOLDS, REJECTED, UNREADABLE, Checked, check_file
+from certify.workers import in_order
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("certificates", nargs="+", metavar="CERT", help="certificate files")
+    parser.add_argument("certificates", nargs="+", metavar="CERT", help="files, folders or patterns")
     parser.add_argument("--problem", metavar="FILE", help="the problem that each must be about")
+    add_check_limit(parser)
+    add_jobs(parser)
 
 
-def _check_file(path: str, problem: Problem | None) -> int:
-    try:
-        certificate = Certificate.load(path)
-        result = check(certificate, problem)
-    except InputError as error:
-        print(f"certify: error: {error.within(path)}", file=sys.stderr)
-        return 2
-    if not result:
-        print(f"{path}: REJECTED: {result.reason}")
-        return 1
-    claim = f"{certificate.quantity} in {bracket_text(certificate.lower, certificate.upper)}"
-    print(f"{path}: holds ({certificate.assurance}): {claim}, {certificate.verdict}")
-    return 0
+def show(checked: Checked) -> None:
+    if checked.outcome == UNREADABLE:
+        print(f"certify: error: {checked.message}", file=sys.stderr)
+    else:
+        print(f"{checked.path}: {'holds' if checked.outcome == HOLDS else 'REJECTED:'} {checked.message}")
+
+
+def exit_status(counts: Counter[str]) -> int:
+    return 2 if counts[UNREADABLE] else int(counts[REJECTED] > 0)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = load_problem(arguments.problem) if arguments.problem else None
-    return max(_check_file(path, problem) for path in arguments.certificates)
+    paths = find_certificates(arguments.certificates)
+    problem = None if arguments.problem is None else certify.load_problem(arguments.problem).header.statement
+    task = partial(check_file, seconds=arguments.time_limit, problem=problem)
+    counts: Counter[str] = Counter()
+    for checked in with_progress(in_order(task, paths, arguments.jobs), len(paths), "checking"):
+        show(checked)
+        counts[checked.outcome] += 1
+    if len(paths) > 1:
+        others = "".join(f", {counts[key]} {key}" for key in (REJECTED, UNREADABLE) if counts[key])
+        print(f"{counts[HOLDS]} of {len(paths)} certificates hold{others}")
+    return exit_status(counts)

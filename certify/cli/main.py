@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -35,13 +36,19 @@ def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"certify: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser(words[:1]).parse_args(words)
-        status = int(import_module(f"certify.cli.{arguments.command}").run(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = int(import_module(f"certify.cli.{arguments.command}").run(arguments))
         sys.stdout.flush()
     except CertifyError as error:
         print(f"certify: error: {error}", file=sys.stderr)

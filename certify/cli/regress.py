@@ -45,7 +45,6 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         _show(result)
         results.append(result)
-    results.sort(key=lambda result: result.name)
     failing = (*FAILURES, "unconfirmed") if arguments.strict else FAILURES
     if arguments.junit:
         write_atomically(arguments.junit, junit(results, failing))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from certify.model import limits
 from certify.model.errors import InputError
 
 Item = TypeVar("Item")
@@ -26,6 +27,16 @@ def _count(text: str) -> int:
 
 def add_jobs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-j", "--jobs", type=_count, metavar="N", help="worker processes (one for each core)")
+
+
+def add_check_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=seconds,
+        default=limits.CHECK_SECONDS,
+        metavar="S",
+        help=f"seconds to check one certificate ({limits.CHECK_SECONDS:g})",
+    )
 
 
 def require_writable(path: str, inputs: Iterable[str | Path]) -> None:

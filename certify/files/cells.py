@@ -42,7 +42,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], usual: str) -> str:
     doubt = None
     for line, text in cells:
         for numeral in _NUMERAL.findall(text):
-            mark = numeral.rstrip("0123456789")[-1:]
+            mark: str = numeral.rstrip("0123456789")[-1:]
             if not mark:
                 continue
             if "e" in text or not _grouped(numeral, mark):

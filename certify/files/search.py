@@ -58,6 +58,8 @@ def _find(words: Iterable[str], wanted: Callable[[Path], bool], what: str) -> li
         found.setdefault(os.path.abspath(path), path)
     if not found:
         raise InputError(f"no {what} found in {', '.join(words)}")
+    if not any(map(os.path.lexists, found)):
+        raise InputError("no such file or folder, and no file matches it", file=", ".join(words))
     return list(found.values())
 
 

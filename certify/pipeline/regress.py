@@ -14,7 +14,7 @@ from certify.model.fields import Field
 from certify.model.published import Figure, read_published
 from certify.pipeline.compare import Finding, against_baseline, against_figure, figure_name
 from certify.pipeline.tasks import Job, Settings
-from certify.workers import Worker, in_parallel
+from certify.workers import Worker, in_order
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _findings(worker: Worker, statement: dict[str, Any], job: Job, earlier: Path
 def regress(
     paths: Sequence[Path], job: Job, baseline: Path | None = None, jobs: int | None = None
 ) -> Iterator[Regression]:
-    """Each problem's findings, as it finishes. ``baseline`` is a folder that ``certify batch`` wrote."""
+    """Each problem's findings. ``baseline`` is a folder that ``certify batch`` wrote."""
     names = distinct_names(paths)
 
     def task(worker: Worker, path: Path) -> Regression:
@@ -70,4 +70,4 @@ def regress(
             findings.append(Finding("problem", "error", str(error)))
         return Regression(names[path], findings, time.monotonic() - start)
 
-    return (result for _, result in in_parallel(task, paths, jobs))
+    return in_order(task, paths, jobs)

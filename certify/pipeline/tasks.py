@@ -1,18 +1,26 @@
 """Loading and solving in a worker process."""
 
+import sys
+import time
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from certify.api.problems import load_problem
 from certify.api.solve import solve
 from certify.certificate import Certificate
+from certify.model.errors import CertifyError
 from certify.workers import Worker
 
 Settings = dict[str, Any]
 
 
 def _statement(path: str) -> dict[str, Any]:
-    return load_problem(path).header.statement
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        statement = load_problem(path).header.statement
+    for warning in caught:
+        print(f"certify: warning: {path}: {warning.message}", file=sys.stderr)
+    return statement
 
 
 def _document(statement: dict[str, Any], settings: Settings) -> dict[str, Any]:
@@ -33,3 +41,11 @@ class Job:
     def solve(self, worker: Worker, statement: dict[str, Any]) -> Certificate:
         document = worker.call(f"{__name__}:_document", statement, self.settings, seconds=self.kill_after)
         return Certificate(document)
+
+    def attempt(self, worker: Worker, statement: dict[str, Any]) -> tuple[Certificate | CertifyError, float]:
+        """The certificate or what prevented it, and the seconds taken."""
+        start = time.monotonic()
+        try:
+            return self.solve(worker, statement), time.monotonic() - start
+        except CertifyError as error:
+            return error, time.monotonic() - start

@@ -1,0 +1,27 @@
+"""HTML built so that text is always escaped, for a certificate's words are a stranger's."""
+
+from html import escape
+
+
+class Html(str):
+    """Markup that is safe as it stands."""
+
+
+def join(*children: object) -> Html:
+    return Html("".join(child if isinstance(child, Html) else escape(str(child)) for child in children))
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Html:
+    """An element. Write ``class_`` for ``class`` and ``data_key`` for ``data-key``."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"' for key, value in attributes.items()
+    )
+    closing = "" if name in ("img", "meta") else f"</{name}>"
+    return Html(f"<{name}{written}>{join(*children)}{closing}")
+
+
+def pairs(rows: dict[str, object]) -> Html:
+    """A table of labels and values."""
+    return tag(
+        "table", *(tag("tr", tag("th", key), tag("td", item)) for key, item in rows.items()), class_="pairs"
+    )
