@@ -24,7 +24,7 @@ _MEANINGS = {
     "abs": r"mag|gain|amp|abs|modulus|^\|",
     "complex": r"complex|response|^[hg]\b",
 }
-_ADVICE = "name the columns, such as columns = 'hz,db,deg', from: rad/s, hz, abs, db, deg, rad, re, im, complex, skip"
+_ADVICE = "give `columns`, such as hz,db,deg, from: rad/s, hz, abs, db, deg, rad, re, im, complex, skip"
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "m": 1e-3, "M": 1e6, "G": 1e9, "g": 1e9}
 
 

@@ -1,0 +1,1 @@
+"""Cepstrum fits of rational functions to frequency responses."""
