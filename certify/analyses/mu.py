@@ -70,6 +70,18 @@ def _close(run: Run, searches: list[PartSearch]) -> None:
             search.rescue(run.budget.share(0.3))
 
 
+def _obstacle(run: Run, searches: list[PartSearch]) -> str:
+    seen = max(search.best.bound[0] for search in searches)
+    if seen * (1 - run.tol) > run.lower:
+        return (
+            f"a perturbation for {seen:.6g} is singular only up to rounding; with real blocks, "
+            "μ can jump under a change that small"
+        )
+    if not run.lower:
+        return "no singular perturbation was found, and none was ruled out; μ may be 0"
+    return "no perturbation found attains the bound, and scalings need not be tight for this structure"
+
+
 def analyse(problem: MuProblem, run: Run) -> None:
     default = run.method == METHODS[0]
     branch = (run.options.get("branch") or Field(default)).flag()
@@ -97,14 +109,10 @@ def analyse(problem: MuProblem, run: Run) -> None:
         _offer_cheap(run, min(cheap.values(), key=lambda found: found.bound[0]))
     if starts > _FIRST_STARTS and not run.done:
         _perturb(run, searches, starts - _FIRST_STARTS, 1)
-    if default:
-        run.stop(
-            "no perturbation found attains the bound, and scalings need not be tight for this structure"
-            if run.lower
-            else "no singular perturbation was found, and none was ruled out; μ may be 0"
-        )
     if branch and run.method not in cheap and not run.done:
         _branch(run, searches)
+    if default and not run.obstacle:
+        run.stop(_obstacle(run, searches))
 
 
 def charts(problem: MuProblem, certificate: Field) -> list[Chart]:

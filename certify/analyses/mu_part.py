@@ -16,7 +16,7 @@ from certify.model.mu import MuProblem
 from solvers.common.budget import Budget
 from solvers.mu.branch import BoxSearch, Cell, Ending
 from solvers.mu.lmi import lmi_bounds, rescued
-from solvers.mu.lower import Perturbations, lower_bounds
+from solvers.mu.lower import Perturbations, lower_bounds, narrowed_bounds
 from solvers.mu.scalings import Scalings
 from solvers.mu.upper import TOL, centres, upper_bounds
 
@@ -33,7 +33,10 @@ def _leaf(cell: Cell) -> dict[str, Any]:
 
 
 class PartSearch:
-    """``upper`` and ``evidence`` are this part's best upper bound, not yet proved. Lower ones go to the run."""
+    """``upper`` and ``evidence`` hold the part's best upper bound, not yet proved.
+
+    Lower bounds go straight to the run. ``best`` is the best perturbation found, proved or not.
+    """
 
     def __init__(self, problem: MuProblem, index: int, run: Run) -> None:
         self.problem, self.index, self.run = problem, index, run
@@ -61,11 +64,11 @@ class PartSearch:
         else:
             found = upper_bounds(self.stack, self.structure, tol, budget=budget)
         self._keep(found.bound[0] * (1 + 1e-13), found)
-        self._found = found
+        self._scalings = found
 
     def rescue(self, budget: Budget) -> None:
         """Hand over to cvxpy, if the interior-point method stalled."""
-        found = rescued(self._found, self.stack, self.structure, self.tol / 10, budget)
+        found = rescued(self._scalings, self.stack, self.structure, self.tol / 10, budget)
         if found.bound[0] * (1 + 1e-13) < self.upper:
             self._keep(found.bound[0] * (1 + 1e-13), found)
 
@@ -100,18 +103,19 @@ class PartSearch:
                 return
 
     def _improve(self, found: Perturbations) -> None:
-        if found.bound[0] > self.best.bound[0]:
+        if found.bound[0] > self.run.lower * (1 + 1e-9):
             self._offer(found.delta[0])
-            # A perturbation that could not be proved must not stand in the way of one that can.
-            if self.run.lower >= 0.98 * found.bound[0]:
-                self.best = found
+        if found.bound[0] > self.best.bound[0]:
+            self.best = found
 
     def perturb(self, starts: int, seed: int, budget: Budget) -> None:
-        rounds = 100 if self.tol > 1e-5 else 400
-        tol = min(1e-6, self.tol / 100)
+        rounds, tol = 100 if self.tol > 1e-5 else 400, min(1e-6, self.tol / 100)
+        stack, structure = self.stack, self.structure
         self._improve(
-            lower_bounds(self.stack, self.structure, starts, tol=tol, rounds=rounds, seed=seed, budget=budget)
+            lower_bounds(stack, structure, starts, tol=tol, rounds=rounds, seed=seed, budget=budget)
         )
+        if self.open and self.upper < np.inf:
+            self._improve(narrowed_bounds(stack, structure, self.upper, starts, budget))
 
     def branch(self, budget: Budget) -> Iterator[int]:
         """Lower the upper bound by stages, and yield the size of the tree after each.
@@ -121,21 +125,23 @@ class PartSearch:
         """
         search = BoxSearch(self.stack[0], self.structure, self.best, self.tol)
         floor, aim, boldest = self.upper * _DEEPEST, _BOLDEST, _BOLDEST
-        while self.upper * (1 - self.tol) > (floor := max(floor, self.run.lower)):
+        while self.upper * (1 - self.tol) > (floor := max(floor, self.run.lower, self.best.bound[0])):
             closing = floor / (1 - 0.95 * self.tol)
             level = self.upper - aim * (self.upper - floor)
             level = closing if level * (1 - 2 * self.tol) < floor and aim == _BOLDEST else max(level, closing)
             self.run.show(f"branching on the real blocks, {search.tree.size} nodes")
             ending = search.grow(level, budget)
-            self._improve(search.best)
+            if search.best.bound[0] > self.best.bound[0]:
+                self._improve(search.best)
             if ending is Ending.STOPPED:
-                self.run.stop("branch and bound ran out of time or reached its largest tree")
+                limit = "its share of the time limit" if budget.expired() else "its largest tree"
+                self.run.stop(f"branch and bound reached {limit}")
                 return
             if ending is Ending.COVERED:
                 self.upper, self.evidence = level, {"tree": search.tree.preorder(_leaf)}
                 aim = min(boldest, 2 * aim)
                 yield search.tree.size
-            elif ending is Ending.BLOCKED and self.run.lower < level * (1 - self.tol / 2):
+            elif ending is Ending.BLOCKED and self.best.bound[0] < level * (1 - self.tol / 2):
                 floor, aim, boldest = level, min(aim, 0.5), 0.5
             elif ending is Ending.GROWN and search.tree.size > _LARGE_TREE:
                 aim /= 2

@@ -119,8 +119,8 @@ def _multiplier(layout: Layout, point: _Point, gradient: Array, pull: Array, ste
     square, steps = layout.norms(point.z)[:, None] ** 2, steps[:, None]
     slope, scalar = layout.sums(gradient)[:, None], layout.sums(point.z).real[:, None]
     each = np.arange(len(size))
-    low, high = np.full(len(size), -14.0), np.full(len(size), 14.0)
-    for _ in range(4):
+    low, high = np.full(len(size), -36.0), np.full(len(size), 36.0)
+    for _ in range(5):
         grid = low[:, None] + (high - low)[:, None] * _GRID
         move = steps * (pull[:, None] + 1e-3j * np.sinh(grid))[:, :, None]
         length = square + 2 * (move.conj() * along).real / (size + _TINY) + np.abs(move) ** 2
@@ -174,11 +174,10 @@ def _settled(layout: Layout, matrices: Array, point: _Point) -> tuple[Array, Arr
             break
         point = _step(layout, matrices, point, np.ones((len(matrices), len(layout.real))), 0.0)
     values = np.linalg.eigvals(matrices @ layout.matrix(point.z))
-    usable = np.abs(values.imag) <= 1e-10 * np.abs(values) if layout.real.any() else True
-    value = values[np.arange(len(values)), (np.abs(values) * usable).argmax(axis=1)]
-    if not layout.real.any():
-        return point.z * np.exp(-1j * np.angle(value))[:, None], np.abs(value)
-    return point.z * np.sign(value.real)[:, None], np.abs(value) * np.any(usable, axis=1)
+    if layout.real.any():
+        values = np.where(np.abs(values.imag) <= 1e-10 * np.abs(values), values.real, 0)
+    value = values[np.arange(len(values)), np.abs(values).argmax(axis=1)]
+    return point.z * (value.conj() / (np.abs(value) + _TINY))[:, None], np.abs(value)
 
 
 def ascend(

@@ -70,7 +70,10 @@ def balance(matrices: Array, structure: Structure, level: Array | float = 0.0, t
     pieces = structure.unrepeated
     size = _largest(matrices, level)
     squares = pieces.sum_inputs(pieces.sum_outputs(np.abs(matrices / size[:, None, None]) ** 2, 1), 2)
-    floor = np.maximum(1e-6 * squares.diagonal(0, 1, 2).max(axis=1), 0.1 * (level / size) ** 2)
+    # μ is at least a complex block's diagonal entry, but may be far below a real block's.
+    real = pieces.sum_outputs(np.isin(structure.output_owners, structure.real)) > 0
+    diagonal = squares.diagonal(0, 1, 2) * np.where(real, 1e-30, 1e-6)
+    floor = np.maximum(diagonal.max(axis=1), 0.1 * (level / size) ** 2)
     weights = np.sqrt(_osborne(squares, floor, tol))
     left, right = weights[:, pieces.output_owners], weights[:, pieces.input_owners]
     scaled = matrices * (left[:, :, None] / right[:, None, :])

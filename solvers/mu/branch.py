@@ -12,12 +12,14 @@ import numpy as np
 
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
+from solvers.mu.ascent import layout_of
 from solvers.mu.lower import Perturbations, lower_bounds
 from solvers.mu.scalings import Scalings
 from solvers.mu.structure import Array, Structure
 from solvers.mu.upper import upper_bounds
 
 _BATCH = 48
+_PROBED = 6
 _NARROWEST = 1e-12
 # The numbers in all the leaves' scalings, which set the size of the certificate.
 _MOST_NUMBERS = 300_000
@@ -44,6 +46,12 @@ class Cell:
 
 def _settled(cell: Cell) -> bool:
     return cell.excess < _INSIDE
+
+
+def _middles(cells: list[Cell]) -> tuple[Array, Array]:
+    """The centres and the radii of cells."""
+    low, high = np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
+    return (low + high) / 2, (high - low) / 2
 
 
 def _solve_each(matrices: Array, right: Array) -> Array:
@@ -104,9 +112,8 @@ class BoxSearch:
         return _solve_each(loop, np.broadcast_to(self.matrix, (len(points), *self.matrix.shape)))
 
     def _bound(self, cells: list[Cell], budget: Budget) -> None:
-        low, high = np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
-        radii = (high - low) / 2
-        shifted = self._per_output(radii, 1.0)[:, :, None] * self._closed((low + high) / 2)
+        centres, radii = _middles(cells)
+        shifted = self._per_output(radii, 1.0)[:, :, None] * self._closed(centres)
         found = upper_bounds(shifted, self.structure, self.tol / 4, self._level * _INSIDE, budget)
         axes = _axes(shifted, self.structure, found, radii)
         for G, radius in zip(found.G, radii.T, strict=True):
@@ -129,25 +136,33 @@ class BoxSearch:
             self._bound(children, budget)
         return splits
 
+    def _keep(self, deltas: Array) -> None:
+        """Take the smallest of some singular perturbations, if it is the best so far."""
+        layout = layout_of(self.structure)
+        bounds = 1 / layout.norms(layout.vector(deltas) * self._level).max(axis=1) * self._level
+        bounds[~np.isfinite(bounds)] = 0
+        if bounds.max() > self.best.bound[0]:
+            top = [bounds.argmax()]
+            self.best = Perturbations(bounds[top], deltas[top])
+
     def _probe(self, budget: Budget) -> bool:
-        """Search from the worst cells for a better perturbation. True if a point blocks the level."""
-        cells = sorted(self.tree.leaves(), key=lambda cell: -cell.excess)[:8]
-        low, high = np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
-        points = np.where(high == 1, np.where(low == -1, 0, 1), np.where(low == -1, -1, (low + high) / 2))
-        guess, blocked = self._real_delta(points), False
-        if len(self._rest):
-            rest = self._closed(points)[:, ~self._real_outputs][:, :, ~self._real_inputs]
-            bounds = upper_bounds(rest, self._rest, self.tol / 4, self._level, budget).bound
-            blocked = bool((bounds > self._level).any())
-            found = lower_bounds(rest, self._rest, 1, rounds=10, budget=budget)
-            places = np.ix_(range(len(cells)), ~self._real_inputs, ~self._real_outputs)
-            guess[places] = found.delta * (found.bound / self._level)[:, None, None]
-        stack = np.broadcast_to(self.matrix, (len(cells), *self.matrix.shape))
-        found = lower_bounds(stack, self.structure, 1, guess=guess, tol=self.tol / 1000, budget=budget)
-        if found.bound.max() > self.best.bound[0]:
-            top = [found.bound.argmax()]
-            self.best = Perturbations(found.bound[top], found.delta[top])
-        return blocked or bool(self.best.bound[0] >= self._level)
+        """Search the worst cells for a better perturbation. True if some point blocks the level."""
+        centres, radii = _middles(sorted(self.tree.leaves(), key=lambda cell: -cell.excess)[:_PROBED])
+        closed, widths = self._closed(centres), self._per_output(radii, 1.0)
+        local = lower_bounds(widths[:, :, None] * closed, self.structure, 3, rounds=20, budget=budget)
+        deltas = (self._real_delta(centres) + local.delta * widths[:, None, :])[local.bound > 0]
+        if len(deltas):
+            self._keep(deltas)
+            stack = np.broadcast_to(self.matrix, (len(deltas), *self.matrix.shape))
+            self._keep(
+                lower_bounds(stack, self.structure, 1, guess=deltas, tol=self.tol / 1e3, budget=budget).delta
+            )
+        if self.best.bound[0] >= self._level or not self._rest:
+            return bool(self.best.bound[0] >= self._level)
+        rest = closed[:, ~self._real_outputs][:, :, ~self._real_inputs]
+        return bool(
+            (upper_bounds(rest, self._rest, self.tol / 4, self._level, budget).bound > self._level).any()
+        )
 
     def grow(self, level: float, budget: Budget) -> Ending:
         """Refine the tree, to at most twice its size, towards scalings for ``level`` on every leaf."""

@@ -19,7 +19,7 @@ from solvers.mu.terms import Frame, Terms
 
 _STEPS = 80
 _TO_BOUNDARY = 0.95
-FLOOR = 1e-26
+FLOOR = 1e-70
 
 
 class Iterate(NamedTuple):
@@ -129,7 +129,7 @@ class _Newton:
         return np.linalg.eigvalsh(change * (units[:, :, None] * units[:, None, :]))
 
     def length(self, step: _Direction, least: Array, share: float) -> Array:
-        """A step length of at most 1, given the least relative eigenvalue of the changes in S and its dual."""
+        """A step length of at most 1, given the least relative eigenvalue of dS and the dual's change."""
         changes = [
             least[:, None],
             step.x[:, self.terms.scalars] / self.scalars,

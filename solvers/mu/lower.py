@@ -13,11 +13,12 @@ from solvers.mu.structure import Array, Structure
 # Beside a balanced matrix of size 1, a smaller eigenvalue may be rounding alone.
 _NOISE = 1e-11
 _CHUNK_ENTRIES = 2**18
+_SLIVER = 30
 
 
 @dataclass(frozen=True)
 class Perturbations:
-    """For each matrix a Δ of norm 1/``bound`` with I − MΔ singular up to rounding, or zeros for none found."""
+    """For each matrix a Δ of norm 1/``bound`` with I − MΔ singular up to rounding; zeros for none."""
 
     bound: Array
     delta: Array
@@ -85,3 +86,21 @@ def lower_bounds(
             best = _best(layout, *found, balanced.unit)
             result.bound[chunk], result.delta[chunk] = best.bound, best.delta
     return result
+
+
+def narrowed_bounds(
+    matrices: Array, structure: Structure, level: float, starts: int, budget: Budget | None = None
+) -> Perturbations:
+    """``lower_bounds`` for a μ near ``level``, where that is far below some real block's own loop gain.
+
+    Only a sliver of such a block's range matters, which a search over the whole range would step over.
+    """
+    factors = np.ones((len(matrices), structure.shape[1]))
+    for block, outputs, inputs in structure.channels:
+        if block.kind == "real":
+            gain = np.abs(matrices[:, outputs, inputs].diagonal(0, 1, 2)).max(axis=1, keepdims=True)
+            factors[:, inputs] = _SLIVER * level / np.maximum(gain, _SLIVER * level)
+    if (factors == 1).all():
+        return Perturbations(np.zeros(len(matrices)), np.zeros_like(matrices, complex).swapaxes(1, 2))
+    found = lower_bounds(matrices * factors[:, None, :], structure, starts, budget=budget)
+    return Perturbations(found.bound, factors[:, :, None] * found.delta)
