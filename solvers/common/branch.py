@@ -21,18 +21,21 @@ class Split(Generic[Cell]):
 
 
 class Tree(Generic[Cell]):
-    """A binary tree of cells in which the leaf of greatest ``priority`` is split first."""
+    """A binary tree of cells in which the leaf of greatest ``priority`` is split first.
 
-    def __init__(self, root: Cell, priority: Callable[[Cell], float]) -> None:
+    ``others`` are the roots of further trees, refined together with the first.
+    """
+
+    def __init__(self, root: Cell, priority: Callable[[Cell], float], others: Sequence[Cell] = ()) -> None:
         self._priority = priority
-        self._cells = {0: root}
+        self._cells = dict(enumerate([root, *others]))
         self._cuts: dict[int, tuple[int, float, int]] = {}
-        self._open = [(-priority(root), 0)]
+        self.reorder()
 
     @property
     def size(self) -> int:
         """The number of nodes, inner ones included."""
-        return 2 * len(self._cuts) + 1
+        return len(self._cuts) + len(self._cells)
 
     @property
     def worst(self) -> Cell:
@@ -81,10 +84,10 @@ class Tree(Generic[Cell]):
         self._cells |= {first: cut.below, first + 1: cut.above}
         return first, first + 1
 
-    def preorder(self, leaf: Callable[[Cell], Any]) -> list[Any]:
+    def preorder(self, leaf: Callable[[Cell], Any], root: int = 0) -> list[Any]:
         """The nodes in preorder: ``[axis, at]`` for a cut, lower half first, or else ``leaf(cell)``."""
         nodes: list[Any] = []
-        pending = [0]
+        pending = [root]
         while pending:
             node = pending.pop()
             if node in self._cells:
