@@ -1,40 +1,39 @@
 """The default search: bodies from outside and policies from inside, refined together."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import zip_longest
 
 import numpy as np
+from scipy.spatial import QhullError
 
 from solvers.common.budget import Budget
-from solvers.linf.policies import Growth, improve, thin_out
+from solvers.linf.policies import Growth, improve, interpolated, leading, thin_out
 from solvers.linf.polytopes import MOST_REPETITIONS, Polytopes, first_directions, refinements
 from solvers.linf.taps import Array, Sizes
 
+Finding = Polytopes | Growth
+
+_THIN = 1e-4
+_STALL = 0.02
 _SEEDED_STEPS = 3
 _COLD_STEPS = 25
-_COLD_COUNTS = (16, 64, 256, 1024, 4096)
+_COLD_COUNTS = (1, 16, 64, 256, 1024, 4096)
 # From this many repetitions, polytopes have too few facets to seed a good policy.
 _MANY = 5
 _MOST_PICKS = 2_000_000
 
 
-def _policy(
-    taps: Array,
-    directions: list[Array],
-    points: list[Array],
-    steps: int,
-    limits: tuple[float, int],
-    budget: Budget,
-) -> Iterator[Growth]:
-    """The improved policy. A flat one is proved by a dense eigenvalue enclosure, so it must be small."""
-    if sum(map(len, points)) * len(taps) * len(points) > _MOST_PICKS:
-        return
-    growth, directions = improve(taps, directions, points, steps, budget)
-    if growth and growth.flat:
-        fewer = improve(taps, *thin_out(growth, directions, *limits), _SEEDED_STEPS, budget)[0]
-        small = sum(x.size for x in growth.points) <= limits[1] // 4
-        growth = growth if small and not (fewer and abs(fewer.value) >= abs(growth.value)) else fewer
-    if growth:
-        yield growth
+def _policies(
+    taps: Array, start: tuple[list[Array], list[Array]], steps: int, tol: float, side: int, budget: Budget
+) -> list[Growth]:
+    """The improved policy, and a small copy of a thin one, which a dense eigenvalue enclosure can prove."""
+    directions, points = improve(taps, *start, steps, budget)
+    found = [leading(taps, directions, points)]
+    if found[0] is None or found[0].is_thinner(_THIN):
+        fewer = thin_out(directions, found[0].points if found[0] else points, tol / 2, side)
+        found.append(leading(taps, *improve(taps, *fewer, _SEEDED_STEPS, budget)))
+    return [growth for growth in found if growth and abs(growth.value) > 0]
 
 
 def _seeds(found: Polytopes) -> tuple[list[Array], list[Array]]:
@@ -48,26 +47,41 @@ def _seeds(found: Polytopes) -> tuple[list[Array], list[Array]]:
     return directions, points
 
 
-def findings(
-    taps: Array, sizes: Sizes, tol: float, side: int, budget: Budget
-) -> Iterator[Polytopes | Growth]:
+def _fits(taps: Array, counts: Sizes) -> bool:
+    return sum(counts) * len(taps) * len(counts) <= _MOST_PICKS
+
+
+def _seeded(taps: Array, sizes: Sizes, tol: float, side: int, budget: Budget) -> Iterator[Finding]:
+    """Polytopes, each followed by the policies that it suggests."""
+    rate = 0.0
+    for outer in refinements(taps, sizes, tol / 10, budget):
+        yield outer
+        if not _fits(taps, list(map(len, outer.masses))):
+            continue
+        seeds = _seeds(outer)
+        found = _policies(taps, seeds, _SEEDED_STEPS, tol, side, budget)
+        yield from found
+        before, rate = rate, max([rate, *(abs(growth.value) for growth in found)])
+        stalled = rate - before < _STALL * (outer.gain - rate)
+        if stalled and max(sizes) < _MANY and (mixed := interpolated(taps, *seeds)):
+            yield mixed
+
+
+def _cold(taps: Array, sizes: Sizes, tol: float, side: int, budget: Budget) -> Iterator[Finding]:
+    """Policies from ever more random points."""
+    rng = np.random.default_rng(1)
+    for count in _COLD_COUNTS:
+        units = [first_directions(size, count if size > 1 else 1, rng) for size in sizes]
+        if _fits(taps, list(map(len, units))):
+            yield from _policies(taps, ([u / len(u) for u in units], units), _COLD_STEPS, tol, side, budget)
+
+
+def findings(taps: Array, sizes: Sizes, tol: float, side: int, budget: Budget) -> Iterator[Finding]:
     """Upper and lower bounds, as a rule ever closer, for taps in a basis that makes P about round.
 
-    ``side`` limits the order of Ξ for a flat policy. The search ends with the budget or at its size limits.
+    ``side`` limits the order of Ξ for a thin policy. The search ends with the budget or at its size limits.
     """
-    rng, limits = np.random.default_rng(1), (tol / 2, side)
-    outer = refinements(taps, sizes, tol / 10, budget) if max(sizes) <= MOST_REPETITIONS else iter(())
-    cold = iter(_COLD_COUNTS if max(sizes) >= _MANY else ())
-    try:
-        while True:
-            found, count = next(outer, None), next(cold, None)
-            if found:
-                yield found
-                yield from _policy(taps, *_seeds(found), _SEEDED_STEPS, limits, budget)
-            if count:
-                units = [first_directions(size, count if size > 1 else 1, rng) for size in sizes]
-                yield from _policy(taps, [u / len(u) for u in units], units, _COLD_STEPS, limits, budget)
-            if not (found or count):
-                return
-    except TimeoutError:
-        return
+    searches = [_cold] * (max(sizes) >= _MANY) + [_seeded] * (max(sizes) <= MOST_REPETITIONS)
+    with suppress(TimeoutError, np.linalg.LinAlgError, QhullError):
+        for found in zip_longest(*(search(taps, sizes, tol, side, budget) for search in searches)):
+            yield from filter(None, found)

@@ -13,7 +13,7 @@ _CHUNK = 2**18
 def farthest(directions: Array, points: Array) -> Array:
     """For each direction, the index of the point whose ± lies farthest along it."""
     step = max(1, _CHUNK // len(points))
-    chunks = (directions[first : first + step] @ points.T for first in range(0, len(directions), step))
+    chunks = (directions[first : first + step] @ points.T for first in range(0, len(directions) or 1, step))
     return np.concatenate([np.abs(chunk, out=chunk).argmax(axis=1) for chunk in chunks])
 
 
@@ -58,4 +58,12 @@ class Polytope:
     def decompose(self, directions: Array) -> tuple[Array, Array]:
         """For each direction its basis, and the multipliers of that basis, whose sum is the support."""
         chosen = farthest(directions, self.vertices)
-        return chosen, abs(np.einsum("np,npq->nq", directions, self.inverses[chosen]))
+        y = np.einsum("np,npq->nq", directions, self.inverses[chosen])
+        # Mixed signs show a wrong choice among vertices that all but coincide: then try every basis.
+        doubtful = np.flatnonzero(np.einsum("np->n", abs(y)) > abs(np.einsum("np->n", y)) * (1 + 1e-12))
+        step = max(1, _CHUNK // self.bases.size)
+        for rows in (doubtful[first : first + step] for first in range(0, len(doubtful), step)):
+            every = directions[rows] @ self.inverses
+            chosen[rows] = np.einsum("bnp->bn", abs(every)).argmin(axis=0)
+            y[rows] = every[chosen[rows], np.arange(len(rows))]
+        return chosen, abs(y)

@@ -1,4 +1,4 @@
-"""Perturbations that make the loop grow: the d of Theorem 5.1, with many points and one term a tap.
+"""Perturbations that make the loop grow: the d of Theorem 5.1, with many points and few terms a tap.
 
 Each point x_i has a direction u_i, and each tap takes the point that lies farthest along M(k)ᵀu_i. Points
 and directions are then the right and left eigenvectors of Ξ(d), and are improved in turn as in Lloyd's
@@ -6,18 +6,21 @@ algorithm.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from solvers.common.budget import Budget
-from solvers.linf.hull import farthest
+from solvers.linf.hull import Polytope, farthest
 from solvers.linf.taps import Array, spans, spread
 
+# Leaves room for rounding in the sum of a row of d.
+SHRINK = 1 - 1e-13
 _DAMPING = 0.3
 _DENSE = 160
-_FLAT = 1e-9
+_DENSE_IF_NEEDED = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +37,15 @@ class Growth:
     weights: list[Array] | None = None
 
     @property
-    def flat(self) -> bool:
-        """Whether the points of some block lie in a subspace, or nearly."""
+    def side(self) -> int:
+        """The order of Ξ."""
+        return sum(x.size for x in self.points)
+
+    def is_thinner(self, ratio: float) -> bool:
+        """Whether the points of some block are that near to a subspace."""
         largest = max(abs(x).max() for x in self.points)
         rows = (np.vstack([x.real, x.imag]) for x in self.points)
-        return any(np.linalg.matrix_rank(x, _FLAT * largest) < x.shape[1] for x in rows)
+        return any(np.linalg.matrix_rank(x, ratio * largest) < x.shape[1] for x in rows)
 
 
 def _choose(taps: Array, directions: list[Array], points: list[Array]) -> tuple[list[Array], list[Array]]:
@@ -82,35 +89,77 @@ def _matrix(taps: Array, picks: list[Array], shapes: list[tuple[int, int]]) -> A
     return np.hstack(columns)
 
 
-def _leading(taps: Array, picks: list[Array], points: list[Array]) -> Growth | None:
-    shapes = [(x.shape[0], x.shape[1]) for x in points]
-
-    def split(vector: Array) -> list[Array]:
-        parts = zip(spans([x.size for x in points]), shapes, strict=True)
-        return [vector[span].reshape(shape) for span, shape in parts]
-
+def _eigenpairs(taps: Array, picks: list[Array], points: list[Array], mix: Any) -> tuple[Array, Array] | None:
     def push(vector: Array) -> Array:
-        return np.concatenate(_push(taps, picks, split(vector)), axis=None)
+        image = np.concatenate(_push(taps, picks, _split(vector, points)), axis=None)
+        return image if mix is None else np.asarray(mix @ image)
 
     start = np.concatenate(points, axis=None)
-    if len(start) <= _DENSE:
-        values, vectors = np.linalg.eig(_matrix(taps, picks, shapes))
-    else:
+    if len(start) > _DENSE:
         try:
             operator = LinearOperator((len(start),) * 2, push, dtype=float)
-            values, vectors = eigs(operator, 1, which="LR", v0=start, ncv=30, maxiter=40)
+            values, vectors = eigs(operator, 1, which="LR", v0=start, ncv=30, maxiter=25)
+            return values, vectors
         except ArpackError:
-            return None
-    best = np.argmax(abs(values) + 1e-13 * values.real)
-    return Growth(complex(values[best]), split(vectors[:, best]), picks)
+            if len(start) > _DENSE_IF_NEEDED:
+                return None
+    matrix = _matrix(taps, picks, [(x.shape[0], x.shape[1]) for x in points])
+    return np.linalg.eig(matrix if mix is None else mix @ matrix)
+
+
+def _split(vector: Array, like: list[Array]) -> list[Array]:
+    return [
+        vector[span].reshape(x.shape) for span, x in zip(spans([x.size for x in like]), like, strict=True)
+    ]
+
+
+def leading(taps: Array, directions: list[Array], points: list[Array]) -> Growth | None:
+    """The policy that is best for these directions and points, with its largest eigenvalue."""
+    return _leading(taps, _choose(taps, directions, points)[0], points)
+
+
+def _leading(taps: Array, picks: list[Array], points: list[Array], mix: Any = None) -> Growth | None:
+    if (pairs := _eigenpairs(taps, picks, points, mix)) is None:
+        return None
+    best = np.argmax(abs(pairs[0]) + 1e-13 * pairs[0].real)
+    return Growth(complex(pairs[0][best]), _split(pairs[1][:, best], points), picks)
+
+
+def interpolated(taps: Array, directions: list[Array], points: list[Array]) -> Growth | None:
+    """The policy that reaches each point as a convex combination of support points of TP.
+
+    Where the taps turn P by less than the space between its points, one term a tap cannot follow them.
+    """
+    picks = _choose(taps, directions, points)[0]
+    images = _push(taps, picks, points)
+    if any(np.linalg.matrix_rank(y, rtol=1e-10) < y.shape[1] for y in images):
+        return None
+    counts, terms = [len(x) for x in points], max(x.shape[1] for x in points)
+    sources, shares = np.zeros((sum(counts), terms), int), np.zeros((sum(counts), terms))
+    blocks = []
+    for x, y, own in zip(points, images, spans(counts), strict=True):
+        size, hull = x.shape[1], Polytope.of(y)
+        chosen = hull.decompose(x)[0]
+        c = np.einsum("np,npq->nq", x, hull.inverses[chosen]) * np.sign(hull.bases[chosen])
+        c *= SHRINK / abs(c).sum(axis=1, keepdims=True)
+        columns = hull.kept[abs(hull.bases[chosen]) - 1]
+        sources[own, :size], shares[own, :size] = own.start + columns, c
+        mix = sparse.coo_array((c.ravel(), (np.repeat(range(len(x)), size), columns.ravel())), (len(x),) * 2)
+        blocks.append(sparse.kron(mix, sparse.eye_array(size)))
+    if (found := _leading(taps, picks, points, sparse.block_diag(blocks, "csr"))) is None:
+        return None
+    mixed = [chosen[sources, :, 0].transpose(0, 2, 1) for chosen in picks]
+    return Growth(
+        found.value, found.points, mixed, [np.broadcast_to(shares[:, None], m.shape) for m in mixed]
+    )
 
 
 def improve(
     taps: Array, directions: list[Array], points: list[Array], steps: int, budget: Budget
-) -> tuple[Growth | None, list[Array]]:
-    """The policy after some steps from directions, whose lengths are their weights, and points.
+) -> tuple[list[Array], list[Array]]:
+    """Directions, whose lengths are their weights, and points after some steps.
 
-    Also returns the directions. Raises TimeoutError when the budget runs out.
+    Raises TimeoutError when the budget runs out.
     """
     for _ in range(steps):
         if budget.expired():
@@ -124,18 +173,18 @@ def improve(
         keep = _DAMPING / (1 + _DAMPING)
         points = [new / rate + keep * old for new, old in zip(pushed, points, strict=True)]
         directions = [new / rate + keep * old for new, old in zip(pulled, directions, strict=True)]
-    return _leading(taps, _choose(taps, directions, points)[0], points), directions
+    return directions, points
 
 
 def thin_out(
-    growth: Growth, directions: list[Array], loss: float, most: int
+    directions: list[Array], points: list[Array], loss: float, most: int
 ) -> tuple[list[Array], list[Array]]:
     """Fewer directions and points, with at most about ``most`` coordinates, that lose about ``loss``.
 
     Points are taken greedily by weight times squared distance from those already taken.
     """
-    largest = max((x.flat[abs(x).argmax()] for x in growth.points), key=abs)
-    points = [(x / largest).real for x in growth.points]
+    largest = max((x.flat[abs(x).argmax()] for x in points), key=abs)
+    points = [(x / largest).real for x in points]
     total = sum(abs(u * x).sum() for u, x in zip(directions, points, strict=True))
     fewer: tuple[list[Array], list[Array]] = [], []
     for u, x in zip(directions, points, strict=True):

@@ -24,6 +24,7 @@ _MOST_VERTICES = 40_000
 _DENSE = 900
 _CHUNK = 2**19
 _ROUNDS = 60
+_BESIDE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,55 +91,85 @@ def _improve(taps: Array, bodies: list[Polytope], slack: float, budget: Budget) 
     return Polytopes(gain, better, shares), ball
 
 
-def _sample_images(taps: Array, found: Polytopes, count: int, rng: np.random.Generator) -> list[Array]:
-    """For each block, images M(k)ᵀa of facets, drawn by their share in γ."""
-    facets = spread([body.facets for body in found.bodies])
-    masses = np.concatenate(found.masses)
-    rows = rng.choice(
-        len(facets), min(4 * count, max(count // 8, _CHUNK // len(taps))), p=masses / masses.sum()
-    )
-    images = (facets[rows] @ taps).reshape(-1, taps.shape[2])
+def _sample_images(
+    taps: Array, found: Polytopes, count: int, rng: np.random.Generator
+) -> tuple[list[Array], list[Array]]:
+    """For each block, some images M(k)ᵀa of facets, and the share of γ for which each stands.
+
+    They are drawn by that share times a guess at the error there: the one that a round P would give.
+    """
+    facets, masses = spread([body.facets for body in found.bodies]), np.concatenate(found.masses)
+    most = max(count // 8, 8 * count // len(taps), 1)
+    if len(facets) > most:
+        chances = np.sqrt(masses) / np.sqrt(masses).sum()
+        rows = rng.choice(len(facets), most, p=chances)
+        facets, masses = facets[rows], masses[rows] / chances[rows]
+    images = (facets @ taps).reshape(-1, taps.shape[2])
     blocks = spans([body.facets.shape[1] for body in found.bodies])
-    # A root mean square over a few vertices is support enough to draw by.
-    sizes = np.array(
-        [
-            np.linalg.norm(images[:, span] @ np.linalg.qr(body.vertices, "r").T, axis=1)
-            / len(body.vertices) ** 0.5
-            if span.stop - span.start > 1
-            else np.zeros(len(images))
-            for body, span in zip(found.bodies, blocks, strict=True)
-        ]
+    shares, errors = np.zeros((2, len(blocks), len(images)))
+    for share, error, body, span in zip(shares, errors, found.bodies, blocks, strict=True):
+        if span.stop - span.start > 1:
+            chosen, y = body.decompose(images[:, span])
+            metric = np.linalg.qr(body.vertices, "r").T
+            lengths = np.linalg.norm(body.facets @ metric, axis=1)[abs(body.bases[chosen]) - 1]
+            share[:] = np.tile(masses, len(taps)) * y.sum(axis=1)
+            error[:] = 1 - np.linalg.norm(images[:, span] @ metric, axis=1) / (
+                (y * lengths).sum(axis=1) + 1e-300
+            )
+    chances = (shares * np.sqrt(np.maximum(errors, 1e-14))).ravel()
+    if not chances.any():
+        return [images[:0, span] for span in blocks], [np.zeros(0)] * len(blocks)
+    drawn, times = np.unique(rng.choice(chances.size, count, p=chances / chances.sum()), return_counts=True)
+    owners, picks = np.divmod(drawn, len(images))
+    weights = times * shares.ravel()[drawn] / chances[drawn]
+    return (
+        [images[picks[owners == index], span] for index, span in enumerate(blocks)],
+        [weights[owners == index] for index in range(len(blocks))],
     )
-    if not sizes.any():
-        return [images[:0, span] for span in blocks]
-    owners, picks = np.divmod(rng.choice(sizes.size, count, p=sizes.ravel() / sizes.sum()), len(images))
-    return [images[picks[owners == index], span] for index, span in enumerate(blocks)]
+
+
+def _supports(
+    taps: Array, found: Polytopes, ball: float, directions: list[Array], budget: Budget
+) -> list[Array]:
+    """Those of (TP + c·ball)/γ, which lies inside P."""
+    rows = spread(directions)
+    if not len(rows):
+        return [np.zeros(0)] * len(directions)
+    total = _transfer(taps, found.bodies, rows, budget).sum(axis=1) + ball * np.linalg.norm(rows, axis=1)
+    return [np.maximum(total[span] / found.gain, 1e-100) for span in spans(list(map(len, directions)))]
+
+
+def _cuts(body: Polytope, sample: Array, weights: Array, wanted: Array) -> tuple[Array, Array]:
+    """For each vertex that stands out along some of the sample: what that costs, and a direction to cut it."""
+    chosen, y = body.decompose(sample)
+    excess = weights * np.maximum(1 - wanted / y.sum(axis=1), 0)
+    order = np.argsort(-excess, kind="stable")
+    deepest = order[np.unique(chosen[order], return_index=True)[1]]
+    corners = body.bases[chosen[deepest]]
+    middles = (body.facets[abs(corners) - 1] * np.sign(corners)[:, :, None]).mean(axis=1)
+    middles *= np.sign(np.einsum("np,np->n", middles, sample[deepest]))[:, None]
+    # A tap near the identity barely moves a facet, and a cut beside that facet would gain next to nothing.
+    beside = y[deepest].max(axis=1) > _BESIDE * y[deepest].sum(axis=1)
+    costs = np.bincount(chosen, excess)[chosen[deepest]]
+    return np.append(costs, costs[beside]), np.vstack([sample[deepest], middles[beside]])
 
 
 def _refine(
     taps: Array, found: Polytopes, ball: float, rng: np.random.Generator, budget: Budget
 ) -> list[Polytope]:
-    """Cut off the vertices at which P stands out farthest from TP/γ, on average over sampled images."""
+    """Cut off the vertices that add most to γ."""
     present = sum(len(body.facets) for body in found.bodies)
-    samples = _sample_images(taps, found, 2 * present + 32, rng)
-    directions = spread(samples)
-    if not len(directions):
+    samples, weights = _sample_images(taps, found, 2 * present + 32, rng)
+    cuts = list(map(_cuts, found.bodies, samples, weights, _supports(taps, found, ball, samples, budget)))
+    ranked = np.sort(np.concatenate([costs for costs, _ in cuts]))[::-1]
+    if not ranked.any():
         return found.bodies
-    matrix = _transfer(taps, found.bodies, directions, budget)
-    wanted = (matrix.sum(axis=1) + ball * np.linalg.norm(directions, axis=1)) / found.gain
-    cuts, scores = [], []
-    for body, sample, span in zip(found.bodies, samples, spans(list(map(len, samples))), strict=True):
-        chosen, multipliers = body.decompose(sample) if len(sample) else (np.zeros(0, int), sample)
-        excess = np.maximum(1 - wanted[span] / multipliers.sum(axis=1), 0) * (wanted[span] > 0)
-        order = np.argsort(-excess, kind="stable")
-        deepest = order[np.unique(chosen[order], return_index=True)[1]]
-        cuts.append(sample[deepest] / wanted[span][deepest, None])
-        scores.append(np.bincount(chosen, excess)[chosen[deepest]])
-    ranked = np.sort(np.concatenate(scores))[::-1]
-    least = max(ranked[: 2 * present // 3 + 4][-1], 0.02 * ranked.mean(), 1e-13)
+    least = max(ranked[: 2 * present // 3 + 4][-1], 0.02 * ranked.mean())
+    directions = [along[costs >= least] for costs, along in cuts]
+    supports = _supports(taps, found, ball, directions, budget)
     return [
-        Polytope.of(np.vstack([body.facets, cut[score >= least]])) if (score >= least).any() else body
-        for body, cut, score in zip(found.bodies, cuts, scores, strict=True)
+        Polytope.of(np.vstack([body.facets, along / support[:, None]])) if len(along) else body
+        for body, along, support in zip(found.bodies, directions, supports, strict=True)
     ]
 
 

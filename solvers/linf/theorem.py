@@ -7,13 +7,11 @@ when the spectral radius fails to rise.
 import numpy as np
 
 from solvers.common.budget import Budget
-from solvers.linf.policies import Growth
+from solvers.linf.policies import SHRINK, Growth
 from solvers.linf.taps import Array, Sizes, spans
 
 _STEPS = 300
 _CHUNK = 2**21
-# Leaves room for rounding in the sum of a row of d.
-_SHRINK = 1 - 1e-13
 
 
 class _Layout:
@@ -72,7 +70,7 @@ def maximise(taps: Array, sizes: Sizes, counts: Sizes, starts: int, budget: Budg
     for top in range(0, starts, step):
         shape = min(step, starts - top), sum(counts), len(taps), sum(counts)
         radii, d = _ascend(layout, layout.vertices(rng.standard_normal(shape)), budget)
-        found.append((radii.max(), d[radii.argmax()] * _SHRINK))
+        found.append((radii.max(), d[radii.argmax()] * SHRINK))
         if budget.expired():
             break
     d = max(found, key=lambda pair: pair[0])[1]

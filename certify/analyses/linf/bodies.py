@@ -1,12 +1,20 @@
-"""The default method: refine whichever piece has the largest upper bound, and prove once the gap is closed."""
+"""The default method: refine the piece with the largest upper bound, and prove once the gap is closed."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from certify.analyses.linf.offers import Evidence, Lower, balanced, offer_lower, proved_gain, taps_needed
+from certify.analyses.linf.offers import (
+    Evidence,
+    Lower,
+    balanced,
+    lower_evidence,
+    offer_lower,
+    proved_gain,
+    taps_needed,
+)
 from certify.analyses.linf.papers import perron_bounds
 from certify.analyses.run import Run
 from certify.checker.linf.evidence import WORK
@@ -24,7 +32,7 @@ _SEARCH_SHARE = 0.75
 _FINEST = 1e-11
 _MANY_TAPS = 130
 # Products of a direction and a vertex that the checker gets through in a second, at a low estimate.
-_CHECK_RATE = 5e7
+_CHECK_RATE = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +50,11 @@ class Piece:
     def __init__(self, problem: LinfProblem, index: int, tol: float, budget: Budget) -> None:
         self._problem, self._index, self._loop = problem, index, problem.pieces[index]
         self._tol, self._budget = max(tol, _FINEST), budget
-        self.proved, self.lower = perron_bounds(problem, index, self._tol)
+        self.proved, lower = perron_bounds(problem, index, self._tol)
         self.independent = self.upper = self.proved[0]
+        self.lowers = [lower] if lower else []
         self._waiting: list[_Upper] = []
-        self._steps = self._search() if self.lower is None else iter(())
-
-    @property
-    def rate(self) -> float:
-        return abs(self.lower.growth.value) if self.lower else 0.0
+        self._steps = iter(()) if lower else self._search()
 
     def advance(self) -> bool:
         """Take one step, if there is one left."""
@@ -57,8 +62,8 @@ class Piece:
         if isinstance(found, _Upper) and found.gain < self.upper:
             self.upper = found.gain
             self._waiting.append(found)
-        elif isinstance(found, Lower) and abs(found.growth.value) > self.rate:
-            self.lower = found
+        elif isinstance(found, Lower):
+            self.lowers.append(found)
         return found is not None
 
     def _search(self) -> Iterator[_Upper | Lower]:
@@ -78,7 +83,7 @@ class Piece:
                 taps, groups = grouped(taps, loop.sizes, labels), labels
         for found in findings(taps, loop.sizes, tol, DIRECT_SIDE // 2, self._budget):
             if isinstance(found, Growth):
-                scaled = Growth(found.value * unit, found.points, found.picks)
+                scaled = replace(found, value=found.value * unit)
                 yield Lower(scaled, self._index, count, axes, groups)
             else:
                 yield _polytopes(found, axes, unit, count)
@@ -116,10 +121,15 @@ def _polytopes(found: Polytopes, axes: list[Array], unit: float, count: int) -> 
 
 
 def _offer(problem: LinfProblem, run: Run, pieces: list[Piece]) -> None:
-    best = max(pieces, key=lambda piece: piece.rate)
-    if best.lower and best.rate > run.lower * (1 + 1e-12):
-        offer_lower(problem, run, best.lower)
+    lowers = [lower for piece in pieces for lower in piece.lowers]
+    # Among nearly equal policies the small ones are the quickest to prove, and the surest.
+    for lower in sorted(
+        lowers, key=lambda lower: -lower.rate * (1 - run.tol / 20 * min(lower.growth.side / 100, 1))
+    ):
+        if lower.rate > run.lower * (1 + run.tol / 10) and not (run.lower and run.budget.expired()):
+            offer_lower(problem, run, *lower_evidence(problem, lower, run.tol))
     for piece in pieces:
+        piece.lowers = []
         piece.prove(run.budget.remaining() / (2 * len(pieces)))
     gains, bodies = zip(*(piece.proved for piece in pieces), strict=True)
     run.offer_upper(max(gains), {"pieces": bodies})
@@ -144,17 +154,17 @@ def close_gap(problem: LinfProblem, run: Run) -> None:
     run.report(bounds={"as independent blocks": max(piece.independent for piece in pieces)})
     _offer(problem, run, pieces)
     tol = max(run.tol, _FINEST)
-    aim = 0.95 * tol
-    while not run.closed and aim > tol / 8:
+    aim, going = 0.95 * tol, True
+    while going and not run.closed and aim > tol / 8:
         worst = max(pieces, key=lambda piece: piece.upper)
-        gap = 1 - max(piece.rate for piece in pieces) / worst.upper
-        run.show(f"refining; the gap will be {gap:.1e}")
-        if gap <= aim:
-            aim = gap * 0.6
-        elif not searching.expired() and worst.advance():
-            continue
-        else:
-            aim = 0
+        rate = max([run.lower, *(lower.rate for piece in pieces for lower in piece.lowers)])
+        run.show(f"refining: about [{rate:.6g}, {worst.upper:.6g}]")
+        if rate < (1 - aim) * worst.upper:
+            going = not searching.expired() and worst.advance()
+            if going:
+                continue
         _offer(problem, run, pieces)
+        # The proof may have granted less than the search saw: then aim finer.
+        aim = min(aim, 0.6 * (1 - run.lower / worst.upper))
     if not run.closed:
         run.stop(_obstacle(problem, run, searching))

@@ -22,7 +22,7 @@ Evidence = dict[str, Any]
 # Room for another machine's rounding.
 ROOM = 1e-13
 # An eigenvalue is enclosed from a point beside it, the farther the worse it is conditioned.
-_OFFSETS = (1e-12, 1e-9, 1e-6, 1e-4)
+_OFFSETS = (1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,10 @@ class Lower:
     count: int
     axes: list[Array]
     groups: Array | None = None
+
+    @property
+    def rate(self) -> float:
+        return abs(self.growth.value)
 
 
 def _offer_unstable(system: StateSpace, run: Run) -> bool:
@@ -93,7 +97,7 @@ def _proved_growth(problem: LinfProblem, evidence: Evidence) -> float:
     return rate * (1 - ROOM) if rate > 0 else 0.0
 
 
-def lower_evidence(problem: LinfProblem, lower: Lower) -> tuple[float, Evidence]:
+def lower_evidence(problem: LinfProblem, lower: Lower, tol: float) -> tuple[float, Evidence]:
     """The bound that the checker will grant: by the eigenvector if that works, else by the eigenvalue."""
     found, value = lower.growth, lower.growth.value
     blocks: list[Evidence] = [
@@ -111,9 +115,8 @@ def lower_evidence(problem: LinfProblem, lower: Lower) -> tuple[float, Evidence]
     ]
     best = base | {"eigenvalue": [value.real, value.imag], "blocks": full}
     bound = _proved_growth(problem, best)
-    side = sum(x.size for x in found.points)
-    for offset in _OFFSETS if side <= DIRECT_SIDE else ():
-        if bound >= abs(value) * (1 - max(2 * side * offset, 1e-7)):
+    for offset in _OFFSETS if found.side <= DIRECT_SIDE else ():
+        if bound >= abs(value) * (1 - max(min(found.side * offset, 0.1), tol / 20)):
             break
         near = value * (1 + offset)
         trial = base | {"eigenvalue": [near.real, near.imag], "blocks": blocks}
@@ -122,11 +125,10 @@ def lower_evidence(problem: LinfProblem, lower: Lower) -> tuple[float, Evidence]
     return bound, best
 
 
-def offer_lower(problem: LinfProblem, run: Run, lower: Lower) -> None:
+def offer_lower(problem: LinfProblem, run: Run, bound: float, evidence: Evidence) -> None:
     """Offer a policy, and report the gain of each δ at which it breaks the loop."""
-    bound, evidence = lower_evidence(problem, lower)
     if bound > run.lower:
-        involved = problem.pieces[lower.piece].blocks
+        involved = problem.pieces[evidence["piece"]].blocks
         gains = {
             f"gain of {block.name}": block.bound / bound
             for index, block in enumerate(problem.structure)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from certify.analyses.linf.offers import Evidence, Lower, balanced, offer_lower, proved_gain
+from certify.analyses.linf.offers import Evidence, Lower, balanced, lower_evidence, offer_lower, proved_gain
 from certify.analyses.run import Run
 from certify.model.fields import Field
 from certify.model.linf import LinfProblem, Loop, read_per_block
@@ -67,7 +67,9 @@ def independent(problem: LinfProblem, run: Run) -> None:
     found = [perron_bounds(problem, piece, run.tol) for piece in range(len(problem.pieces))]
     _offer_all(run, "pieces", [upper for upper, _ in found])
     if lowers := [lower for _, lower in found if lower]:
-        offer_lower(problem, run, max(lowers, key=lambda lower: abs(lower.growth.value)))
+        offer_lower(
+            problem, run, *lower_evidence(problem, max(lowers, key=lambda lower: lower.rate), run.tol)
+        )
     run.stop("method khammash-pearson treats repeated blocks as independent")
 
 
@@ -117,5 +119,5 @@ def theorem(problem: LinfProblem, run: Run) -> None:
         counts = _per_block(problem, loop, run.options.get("N"), 2, 1)
         budget = searching.share(1 / (len(problem.pieces) - piece))
         found = maximise(sums, loop.sizes, counts, read_starts(run), budget)
-        offer_lower(problem, run, Lower(found, piece, count, axes, groups))
+        offer_lower(problem, run, *lower_evidence(problem, Lower(found, piece, count, axes, groups), run.tol))
     run.stop("method theorem gives a lower bound only")

@@ -71,16 +71,23 @@ class _Polytope:
         reach = above(Intervals.inverse(spanning_rows(facets)).magnitude.sum(axis=1), size)
         return _Polytope(facets, bases, np.linalg.inv(bases), reach)
 
+    def _choose(self, directions: Array) -> Array:
+        """A good basis for each direction: that of the farthest vertex or, if its signs are mixed, the best."""
+        chosen = abs(directions @ np.einsum("bpq->pb", self.inverses)).argmax(axis=1)
+        y = np.einsum("np,npq->nq", directions, self.inverses[chosen])
+        doubtful = np.einsum("np->n", abs(y)) > abs(np.einsum("np->n", y)) * (1 + 1e-14)
+        chosen[doubtful] = np.einsum("bnp->bn", abs(directions[doubtful] @ self.inverses)).argmin(axis=0)
+        return np.asarray(chosen)
+
     def support(self, directions: Intervals) -> Array:
         """At least the maximum of w·x over P, for each row w.
 
-        If w = Σ yᵢaᵢ + r, that is at most ‖y‖₁ + |r|·reach, whatever y. Floating point takes y from the
-        basis whose vertex lies farthest along w.
+        If w = Σ yᵢaᵢ + r, that is at most ‖y‖₁ + |r|·reach. This holds for any y, so floating point picks it.
         """
-        chosen = abs(directions.mid @ self.inverses.sum(axis=2).T).argmax(axis=1)
+        chosen = self._choose(directions.mid)
         y = directions.mid[:, None] @ self.inverses[chosen]
         residual = directions - (Intervals.of(y) @ self.bases[chosen])[:, 0]
-        return above(abs(y[:, 0]).sum(axis=1) + residual.magnitude @ self.reach, len(self.reach) + 1)
+        return above(abs(y[:, 0]).sum(axis=1) + residual.magnitude @ self.reach, 2 * len(self.reach))
 
 
 def polytope_gain(response: Response, sizes: Sequence[int], polytopes: Field) -> float:
