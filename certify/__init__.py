@@ -22,6 +22,7 @@ _EXPORTS = {
     "api.parametric": ("parametric",),
     "api.interval_plant": ("interval_plant",),
     "api.sampled": ("sampled", "sampled_response"),
+    "api.cones": ("hybrid_cone", "loop_cone", "cone_margin"),
     "api.fit": ("fit", "fit_controller", "minimum_phase"),
     "certificate": ("Certificate",),
     "model.errors": ("CertifyError", "InputError"),

@@ -26,6 +26,14 @@ def settings(**given: Any) -> Field:
     return Field(plain(Field(given), Path()))
 
 
+def read_stated(field: Field) -> StateSpace:
+    """A system that is small enough to factor."""
+    system = read_system(field)
+    if system.states > limits.FACTORED_STATES:
+        raise field.error(f"has {system.states} states; the limit is {limits.FACTORED_STATES}")
+    return system
+
+
 def _suffix(source: Any) -> str:
     return Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else ""
 
@@ -36,11 +44,9 @@ def load_system(source: Any, name: str) -> tuple[StateSpace, Any]:
     try:
         value = read_document(Path(source)) if file else source
         field = Field(plain(Field(value, name), Path(source).parent if file else Path()), name)
-        system = read_system(field)
+        system = read_stated(field)
         if system.shape != (1, 1):
             raise field.error(f"must have one input and one output, but is {size_text(system.shape)}")
-        if system.states > limits.FACTORED_STATES:
-            raise field.error(f"has {system.states} states; the limit is {limits.FACTORED_STATES}")
     except InputError as error:
         raise (error.within(source) if file else error) from None
     return system, field.value

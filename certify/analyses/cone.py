@@ -1,0 +1,110 @@
+"""The question ``cone``: a bracket on the peak of the conic-sector criterion."""
+
+import math
+from dataclasses import dataclass
+
+from certify.analyses.cone_charts import charts
+from certify.analyses.cone_search import best_inflation, cutoffs, least_size
+from certify.analyses.run import Run
+from certify.checker.cone import defining_rules, loop_of, sectors_of, stable_centre
+from certify.checker.sectors.criterion import Criterion, Sectors
+from certify.checker.sectors.radius import fold
+from certify.model.cone import NoCone, OpenLoop
+from certify.model.sampled import SampledProblem
+
+__all__ = ["analyse", "charts"]
+
+# Room for another machine's rounding.
+_ROOM = 1e-6
+FLOATING = "conic-sector results are computed in floating point, not proved"
+
+
+@dataclass(frozen=True)
+class _Found:
+    """The bracket from one rule at one cutoff."""
+
+    lower: float
+    upper: float
+    frequency: float
+    octaves: int
+    inflation: float
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.lower / self.upper if self.upper else 0.0
+
+
+def _bracket(octaves: int, sectors: Sectors) -> _Found:
+    criterion = Criterion(sectors)
+    inflation = best_inflation(criterion)
+    upper, frequency = criterion.peak(inflation)
+    lower, periods = criterion.attained(frequency), sectors.loop.periods
+    # Where every alias of a peak is as high, the one to report is the lowest.
+    base = max(float(fold(frequency, periods.max())), sectors.stable.band[0] / 64)
+    if (at_base := criterion.attained(base)) >= lower * (1 - 1e-5):
+        lower, frequency = at_base, base
+    return _Found(lower * (1 - _ROOM), upper * (1 + _ROOM), frequency, octaves, inflation)
+
+
+def _refined(loop: OpenLoop, rule: str, run: Run, rival: float) -> _Found:
+    """The best bracket by one rule, left wide if it cannot come below the ``rival`` upper bound."""
+    found: list[_Found] = []
+    for octaves, sectors in cutoffs(loop, rule, run.budget):
+        run.show(f"summing aliases up to {sectors.series.cutoff:.3g} rad/s")
+        found.append(_bracket(octaves, sectors))
+        stalled = len(found) > 2 and found[-1].gap > 0.8 * found[-3].gap
+        if found[-1].gap <= run.tol or found[-1].lower >= rival or stalled:
+            break
+    return min(found, key=lambda each: (each.lower < rival, each.gap))
+
+
+def _explain(loop: OpenLoop, rule: str, best: _Found, run: Run) -> None:
+    sectors = sectors_of(loop, rule, best.octaves, 0.0)
+    details = {
+        "rule": rule,
+        "cutoff": sectors.series.cutoff,
+        "radii": sectors.radii(best.inflation).max(axis=1),
+    }
+    if loop.invariant and loop.performance is None and (found := least_size(sectors, run.budget)):
+        details["margin"] = 1 / found[0]
+        run.note(f"the cone test passes with the uncertainty up to {1 / found[0]:.5g} times as large")
+    run.report(cone=details)
+    if run.upper >= run.problem.threshold:
+        run.note(
+            f"the cone centre is stable, but the criterion is not below {run.problem.threshold:g}; "
+            "the test is only sufficient, so the loop may still be robust"
+        )
+    if loop.readers:
+        run.note("a sampler reads a hold: the age of the value that it reads is taken as unknown")
+
+
+def _search(loop: OpenLoop, run: Run) -> None:
+    stable_centre(loop, 0.0)
+    found: dict[str, _Found] = {}
+    # The rule of sums is as a rule the better, and then the other needs no refining.
+    for rule in reversed(defining_rules(loop)):
+        found[rule] = _refined(
+            loop, rule, run, min((each.upper for each in found.values()), default=math.inf)
+        )
+    rule, best = min(found.items(), key=lambda item: item[1].upper)
+    run.offer_upper(
+        best.upper,
+        {"rule": rule, "octaves": best.octaves, "inflation": best.inflation},
+        critical_frequency=best.frequency,
+        bounds={name: [each.lower, each.upper] for name, each in found.items()} if len(found) > 1 else {},
+    )
+    witnesses = {name: {"octaves": each.octaves, "frequency": each.frequency} for name, each in found.items()}
+    run.offer_lower(min(each.lower for each in found.values()), {"witnesses": witnesses})
+    _explain(loop, rule, best, run)
+    run.stop("the bound on the aliases beyond the cutoff, or on peaks between grid points, is too wide")
+
+
+def analyse(problem: SampledProblem, run: Run) -> None:
+    run.note(FLOATING)
+    try:
+        _search(loop_of(problem), run)
+    except NoCone as obstacle:
+        if obstacle.infinite:
+            run.offer_lower(math.inf, {})
+        run.note(f"{obstacle}; the test is only sufficient, so the loop may still be robust")
+        run.stop(str(obstacle))

@@ -1,0 +1,173 @@
+"""Conic sectors against frequency. They are computed in floating point, and carry no certificate."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from certify.analyses.cone_curves import closed_loop_cone, margins
+from certify.analyses.engine import searching
+from certify.analyses.hybrid_cone import Hybrid
+from certify.api.fit_targets import read_stated, settings
+from certify.api.problems import ProblemLike, load_problem
+from certify.checker.sectors.scaling import largest_singular
+from certify.model import balls
+from certify.model.cone import NoCone, open_loop
+from certify.model.errors import CertifyError, InputError
+from certify.model.factored import characteristic, roots
+from certify.model.fields import Field
+from certify.model.matrices import Array, read_vector
+from certify.model.sampled import SampledProblem
+from certify.model.sampled.network import Network, read_sampler
+from certify.model.statespace import StateSpace
+
+METHODS = ("closed-form", "series")
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """An operator K lies in the cone if ‖Ku − Cu‖ ≤ ‖Ru‖ for every input u.
+
+    Attributes
+    ----------
+    centre : ndarray
+        C at ``frequencies``, of shape (frequencies, outputs, inputs).
+    radius : ndarray
+        The magnitude of the scalar R.
+    noise_rms : float
+        A bound on the RMS output for white noise of unit intensity at each input; infinite if none follows.
+    """
+
+    frequencies: Array
+    centre: Array
+    radius: Array
+    noise_rms: float = np.inf
+
+    @property
+    def sine_gain(self) -> Array:
+        """A bound on the RMS output, aliases included, over the RMS of a sinusoid of each frequency."""
+        return np.asarray(largest_singular(self.centre) + self.radius)
+
+
+def _frequencies(frequencies: ArrayLike) -> Array:
+    field = settings(frequencies=frequencies)["frequencies"]
+    values = read_vector(field, real=True)
+    if not values.size or (values <= 0).any():
+        raise field.error("must be positive, and at least one is needed")
+    return values
+
+
+def _stable_filter(field: Field) -> StateSpace:
+    system = read_stated(field)
+    if system.discrete or balls.midpoint(system.D).any():
+        raise field.error("must be continuous and strictly proper, or its aliases have no finite sum")
+    if (roots(characteristic(system.A)).real >= 0).any():
+        raise field.error("must be stable")
+    return system
+
+
+def _read_hybrid(given: Field) -> Hybrid:
+    sampler = read_sampler(given)
+    prefilter, hold = (
+        _stable_filter(given[name]) if given.has(name) else None for name in ("prefilter", "hold")
+    )
+    digital = StateSpace.static(balls.identity(prefilter.shape[0] if prefilter else 1))
+    if given.has("digital"):
+        digital = read_stated(given["digital"])
+        sampler.require_rate(digital, given["digital"])
+        if digital.states and not (digital.discrete and (abs(roots(characteristic(digital.A))) < 1).all()):
+            raise given["digital"].error("must be discrete and stable")
+    if (prefilter and prefilter.shape[0] != digital.shape[1]) or (hold and hold.shape[1] != digital.shape[0]):
+        raise InputError(
+            "sizes do not fit: the prefilter must drive it, and it must drive the hold", "digital"
+        )
+    if hold and not prefilter:
+        raise given["hold"].error("with no prefilter, only the zero-order hold has a cone")
+    return Hybrid(prefilter, float(sampler.period), digital, hold)
+
+
+def hybrid_cone(
+    frequencies: ArrayLike,
+    sample: float | str,
+    *,
+    prefilter: Any = None,
+    digital: Any = None,
+    hold: Any = None,
+    method: str | None = None,
+) -> Cone:
+    """The cone round prefilter → sampler → digital filter → hold, by Theorem 1 of Dailey's thesis.
+
+    Parameters
+    ----------
+    frequencies : array_like
+        In rad/s.
+    sample : float or str
+        The sampling period.
+    prefilter, digital, hold : system, optional
+        All stable. By default there is no filter and the hold is of zero order. With no prefilter the radius
+        is that of the bare sampler and hold, ωT/√6.
+    method : {"closed-form", "series"}, optional
+        The closed form is the default for one input and one output. The series, whose tail is bounded, takes
+        any size.
+
+    Examples
+    --------
+    >>> float(hybrid_cone([6**0.5], 0.5).radius[0])
+    0.5
+    """
+    given = settings(sample=sample, prefilter=prefilter, digital=digital, hold=hold, method=method)
+    omega, hybrid = _frequencies(frequencies), _read_hybrid(given)
+    scalar = all(part.shape == (1, 1) for part in (hybrid.prefilter, hybrid.digital, hybrid.hold) if part)
+    closed = given["method"].keyword(METHODS) == METHODS[0] if method else scalar
+    if hybrid.prefilter is None:
+        return Cone(omega, hybrid.centre(omega), hybrid.unfiltered_radius(omega))
+    if closed and not scalar:
+        raise given["method"].error("the closed form takes one input and one output; use 'series'")
+    radius = hybrid.closed_form_radius if closed else hybrid.series_radius
+    return Cone(omega, hybrid.centre(omega), radius(hybrid.prefilter, omega))
+
+
+@contextmanager
+def _testing(problem: ProblemLike) -> Iterator[Network]:
+    loaded = load_problem(problem)
+    if not isinstance(loaded, SampledProblem):
+        raise InputError(f"cones are for kind sampled, not {loaded.kind}", "kind")
+    try:
+        with searching():
+            yield loaded.network
+    except NoCone as obstacle:
+        raise CertifyError(f"the cone test fails, and it is only sufficient: {obstacle}") from None
+
+
+def cone_margin(problem: ProblemLike, frequencies: ArrayLike) -> Array:
+    """The factor by which a sampled loop's uncertainty may grow at each frequency, at all of them at once.
+
+    Raises
+    ------
+    CertifyError
+        If the nominal loop fails the cone test.
+    """
+    with _testing(problem) as network:
+        if not network.structure:
+            raise InputError("needs uncertainty, under the question 'cone' or 'robust-stability'", "problem")
+        return margins(open_loop(network.uncertain()), _frequencies(frequencies))
+
+
+def loop_cone(problem: ProblemLike, frequencies: ArrayLike) -> Cone:
+    """A cone round a sampled loop's free channels that holds for all its uncertainty, with its RMS bounds.
+
+    The free channels of a ring run from the reference at its first stage to the output of its last.
+
+    Raises
+    ------
+    CertifyError
+        If the loop fails the cone test.
+    """
+    with _testing(problem) as network:
+        if 0 in network.performance().channels:
+            raise InputError("at least one input and one output must stay free", "plant")
+        omega = _frequencies(frequencies)
+        return Cone(omega, *closed_loop_cone(open_loop(network), omega))

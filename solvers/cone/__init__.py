@@ -1,0 +1,1 @@
+"""Sums over the aliases of a frequency response, in closed form."""
