@@ -72,7 +72,7 @@ def _close(run: Run, searches: list[PartSearch]) -> None:
 
 def _obstacle(run: Run, searches: list[PartSearch]) -> str:
     seen = max(search.best.bound[0] for search in searches)
-    if seen * (1 - run.tol) > run.lower:
+    if seen * (1 - max(run.tol, 1e-6)) > run.lower:
         return (
             f"a perturbation for {seen:.6g} is singular only up to rounding; with real blocks, "
             "μ can jump under a change that small"

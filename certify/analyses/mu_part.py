@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from certify.analyses.singular import block_values, singular_evidence
 from certify.checker.outcome import Rejected
 from certify.checker.singular import exact_eigenvalues
 from certify.model.balls import midpoint, round_up
+from certify.model.matrices import Array
 from certify.model.mu import MuProblem
 from solvers.common.budget import Budget
+from solvers.mu.bases import in_bases, whitening
 from solvers.mu.branch import BoxSearch, Cell, Ending
 from solvers.mu.lmi import lmi_bounds, rescued
 from solvers.mu.lower import Perturbations, lower_bounds, narrowed_bounds
@@ -46,6 +49,8 @@ class PartSearch:
         self.tol = max(run.tol, _FINEST)
         self.upper = np.inf
         self.evidence: dict[str, Any] = {}
+        self._scalings = Scalings.identity(np.full(1, np.inf), self.structure)
+        self._bases: dict[int, Array] = {}
         self.best = Perturbations(np.zeros(1), np.zeros((1, *self.structure.shape[::-1])))
 
     @property
@@ -67,15 +72,23 @@ class PartSearch:
         self._scalings = found
 
     def rescue(self, budget: Budget) -> None:
-        """Hand over to cvxpy, if the interior-point method stalled."""
-        found = rescued(self._scalings, self.stack, self.structure, self.tol / 10, budget)
+        """Search again in the basis of an ill-conditioned D, then hand over to cvxpy if the search stalled."""
+        found, tol = self._scalings, self.tol / 10
+        again = partial(upper_bounds, structure=self.structure, tol=tol, budget=budget)
+        while changes := whitening(found):
+            other = in_bases(again, self.stack, self.structure, changes)
+            if not other.bound[0] < found.bound[0] * (1 - 2 * tol):
+                break
+            found, self._bases = other, changes
+        found = rescued(found, self.stack, self.structure, tol, budget)
         if found.bound[0] * (1 + 1e-13) < self.upper:
             self._keep(found.bound[0] * (1 + 1e-13), found)
 
     def loosen(self, level: float) -> None:
         """Replace scalings that rounding has spoilt with safer ones for a higher level."""
         if "tree" in self.evidence:
-            self._keep(level, centres(self.stack, self.structure, level))
+            search = partial(centres, structure=self.structure, level=level)
+            self._keep(level, in_bases(search, self.stack, self.structure, self._bases))
 
     def use_spectrum(self) -> None:
         """Both bounds from exact eigenvalues, where the part is one small repeated scalar."""
@@ -92,7 +105,7 @@ class PartSearch:
                 for value in {root, root.conjugate()}:
                     self._offer(np.eye(len(self.part.inputs)) / value)
 
-    def _offer(self, delta: Any) -> None:
+    def _offer(self, delta: Array) -> None:
         blocks = self.problem.structure.blocks
         values = dict(zip(self.part.blocks, block_values(delta, self.part.structure), strict=True))
         worst = {block.name: values.get(index, 0.0) * block.bound for index, block in enumerate(blocks)}
@@ -114,8 +127,9 @@ class PartSearch:
         self._improve(
             lower_bounds(stack, structure, starts, tol=tol, rounds=rounds, seed=seed, budget=budget)
         )
-        if self.open and self.upper < np.inf:
-            self._improve(narrowed_bounds(stack, structure, self.upper, starts, budget))
+        for room in (30, 2):
+            if self.open and self.upper < np.inf:
+                self._improve(narrowed_bounds(stack, structure, room * self.upper, starts, budget))
 
     def branch(self, budget: Budget) -> Iterator[int]:
         """Lower the upper bound by stages, and yield the size of the tree after each.

@@ -169,15 +169,18 @@ def _climb(layout: Layout, matrices: Array, point: _Point, tol: float, rounds: i
 
 def _settled(layout: Layout, matrices: Array, point: _Point) -> tuple[Array, Array]:
     """Make λ real by Newton's method. Returns z, and λ where it is real and 0 elsewhere."""
+    given = point.z
     for _ in range(_RESTORING_STEPS):
         if (np.abs(point.value.imag) <= 1e-14 * np.abs(point.value)).all():
             break
         point = _step(layout, matrices, point, np.ones((len(matrices), len(layout.real))), 0.0)
-    values = np.linalg.eigvals(matrices @ layout.matrix(point.z))
+    # Δ = 0 makes every eigenvalue real, and says nothing.
+    z = np.where(np.abs(point.z).max(axis=1, keepdims=True) > 1e-6, point.z, given)
+    values = np.linalg.eigvals(matrices @ layout.matrix(z))
     if layout.real.any():
         values = np.where(np.abs(values.imag) <= 1e-10 * np.abs(values), values.real, 0)
     value = values[np.arange(len(values)), np.abs(values).argmax(axis=1)]
-    return point.z * (value.conj() / (np.abs(value) + _TINY))[:, None], np.abs(value)
+    return z * (value.conj() / (np.abs(value) + _TINY))[:, None], np.abs(value)
 
 
 def ascend(

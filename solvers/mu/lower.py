@@ -13,7 +13,6 @@ from solvers.mu.structure import Array, Structure
 # Beside a balanced matrix of size 1, a smaller eigenvalue may be rounding alone.
 _NOISE = 1e-11
 _CHUNK_ENTRIES = 2**18
-_SLIVER = 30
 
 
 @dataclass(frozen=True)
@@ -89,17 +88,17 @@ def lower_bounds(
 
 
 def narrowed_bounds(
-    matrices: Array, structure: Structure, level: float, starts: int, budget: Budget | None = None
+    matrices: Array, structure: Structure, gain_limit: float, starts: int, budget: Budget | None = None
 ) -> Perturbations:
-    """``lower_bounds`` for a μ near ``level``, where that is far below some real block's own loop gain.
+    """``lower_bounds``, with each real block's range narrowed until its own loop gain is ``gain_limit``.
 
-    Only a sliver of such a block's range matters, which a search over the whole range would step over.
+    Where μ is far below that gain, only a sliver of the range matters, which a search would step over.
     """
     factors = np.ones((len(matrices), structure.shape[1]))
     for block, outputs, inputs in structure.channels:
         if block.kind == "real":
             gain = np.abs(matrices[:, outputs, inputs].diagonal(0, 1, 2)).max(axis=1, keepdims=True)
-            factors[:, inputs] = _SLIVER * level / np.maximum(gain, _SLIVER * level)
+            factors[:, inputs] = gain_limit / np.maximum(gain, gain_limit)
     if (factors == 1).all():
         return Perturbations(np.zeros(len(matrices)), np.zeros_like(matrices, complex).swapaxes(1, 2))
     found = lower_bounds(matrices * factors[:, None, :], structure, starts, budget=budget)
