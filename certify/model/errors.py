@@ -18,3 +18,7 @@ class InputError(CertifyError, ValueError):
     def within(self, file: object) -> "InputError":
         """The same error, placed in ``file`` unless it names one already."""
         return InputError(self.cause, self.field, self.file or str(file))
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but is probably not what was meant."""

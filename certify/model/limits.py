@@ -26,7 +26,21 @@ FACTORED_STATES = 200
 FIT_ORDER = 30
 STAGES = 200
 
+# Past these, a sampled loop is answered by the methods that still fit.
+SAMPLED_EVENTS = 50_000
+LIFTED_EVENTS = 1000
+GUARDIAN_DEGREE = 1000
+ALIASES = 4096
+SCALING_STATES = 200
+
 # Past these, the cone test is undecided.
 CONE_CHANNELS = 24
 CONE_CELLS = 60_000
 CONE_WORK = 20_000_000
+
+# Expressions. The work is counted, in units of about a microsecond.
+EXPRESSION_LENGTH = 100_000
+EXPONENT = 100
+NAME_DEPTH = 64
+NUMBER_WORDS = 2048
+REDUCTION_WORK = 40_000_000
