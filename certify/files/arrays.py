@@ -57,7 +57,9 @@ def _read_binary(path: Path, variable: str | None) -> Array:
         raise
     except Exception as error:
         # The formats' libraries raise a dozen unrelated types on a damaged file.
-        raise InputError(f"is damaged, or is not a {suffix} file: {error!s:.200}") from None
+        raise InputError(
+            f"is damaged, or is not a {suffix} file: {str(error)[:200] or 'it ends early'}"
+        ) from None
 
 
 def _read_text(path: Path, table: dict[str, Field]) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from certify.model.errors import InputError
 
+_PLAIN = re.compile(r"-?[0-9]++(\.[0-9]++)?(e[+-]?[0-9]++)?")
 _NUMERAL = re.compile(r"\d[\d.,]*|[.,]\d+")
 _SHAPE = re.compile(r"\(?[+-]?[.,]?\d[\d.,]*+([ed][+-]?\d+)?(\*?[ij]|[+-][\d.,]*+([ed][+-]?\d+)?\*?[ij])?\)?")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|-+|#[a-z/0]+[!?]?")
@@ -14,6 +15,8 @@ _OTHER = {".": ",", ",": "."}
 
 def tidy(cell: str) -> str:
     """A cell without the typography and the text guards that do not change its number."""
+    if _PLAIN.fullmatch(cell):
+        return cell
     text = cell.strip().lower().lstrip("'=").strip('"').replace("\u2212", "-").replace("\u2013", "-")
     text = re.sub("(?<=\\d)['\u2019\u00a0\u202f\u2009](?=\\d{3}(?!\\d))", "", text)
     return re.sub(r" ?([+-]) ?", r"\1", " ".join(text.split()))
@@ -68,7 +71,10 @@ def number(text: str, mark: str) -> complex | None:
             whole = whole.replace(_OTHER[mark], "")
         return "?" if _OTHER[mark] in whole + fraction else whole + "." * bool(point) + fraction
 
-    if not is_number(text):
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text) if cmath.isfinite(float(text)) else None
+    # Brackets hold a complex number for NumPy, but make a real one negative for an accountant.
+    if not is_number(text) or (text.startswith("(") and not text.endswith(("i)", "j)"))):
         return None
     try:
         value = complex(_NUMERAL.sub(with_point, text).translate(str.maketrans("id", "je", "*")))

@@ -1,61 +1,25 @@
-"""Numeric variables of MATLAB files, in version 7.3 (HDF5) and the earlier ones."""
+"""Numeric variables of MATLAB files, from version 4 to version 7.3, which is HDF5."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from certify.files.stored import choose, require_small
+from certify.files.mat5 import read_level5
+from certify.files.stored import choose, dense, require_numeric, require_small
 from certify.model.errors import InputError
 from certify.model.matrices import Array
 
-_INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
-_NUMERIC = {"double", "single", "logical", "sparse", *_INTEGERS}
-_OBJECT_ADVICE = (
-    "only MATLAB can read its objects (ss, tf, zpk, uss). Save plain arrays: "
-    "[A, B, C, D] = ssdata(sys); save('plant.mat', 'A', 'B', 'C', 'D')"
-)
 
-
-def _require_numeric(name: str, matlab_class: str) -> None:
-    if matlab_class in ("struct", "cell", "char"):
-        advice = "; save its fields with save(FILE, '-struct', NAME)" if matlab_class == "struct" else ""
-        raise InputError(f"'{name}' is a MATLAB {matlab_class}, not an array of numbers{advice}")
-    if matlab_class not in _NUMERIC:
-        raise InputError(f"'{name}' is a MATLAB object of class {matlab_class:.40}; {_OBJECT_ADVICE}")
-
-
-def _dense(sparse: Any) -> Array:
-    sparse = sparse.tocsc()
-    sparse.check_format(full_check=True)
-    return np.asarray(sparse.toarray())
-
-
-def _read_classic(path: Path, variable: str | None) -> Array:
+def _read_level4(path: Path, variable: str | None) -> Array:
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
-        try:
-            listed = {name: (shape, kind) for name, shape, kind in whosmat(file)}
-        except TypeError:
-            # SciPy cannot list an object, which has no shape, but it can step over one.
-            return _read_beside_objects(file, variable)
-        name = choose(variable, [name for name in listed if not name.startswith("__")])
-        shape, matlab_class = listed[name]
-        _require_numeric(name, matlab_class)
-        require_small(shape)
+        shapes = {name: shape for name, shape, _ in whosmat(file)}
+        name = choose(variable, shapes)
+        require_small(shapes[name])
         value = loadmat(file, variable_names=[name])[name]
-    return value if isinstance(value, np.ndarray) else _dense(value)
-
-
-def _read_beside_objects(file: Any, variable: str | None) -> Array:
-    from scipy.io import loadmat
-
-    value = loadmat(file, variable_names=[variable]).get(variable) if variable else None
-    if not isinstance(value, np.ndarray):
-        raise InputError(f"holds a MATLAB object, and no array named by var; {_OBJECT_ADVICE}")
-    require_small(value.shape)
-    return value
+    return value if isinstance(value, np.ndarray) else np.asarray(value.toarray())
 
 
 def _member(group: Any, name: str) -> Any:
@@ -79,15 +43,13 @@ def _numbers(dataset: Any) -> Array:
 
 
 def _read_sparse(group: Any) -> Array:
-    from scipy.sparse import csc_array
-
-    starts = _numbers(_member(group, "jc")).astype(np.int64)
+    starts = _numbers(_member(group, "jc"))
     shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
     require_small(shape)
     if "data" not in group:
         return np.zeros(shape)
     entries, rows = (_numbers(_member(group, name)) for name in ("data", "ir"))
-    return _dense(csc_array((entries, rows.astype(np.int64), starts), shape=shape))
+    return dense(entries, rows, starts, shape)
 
 
 def _read_hdf5(path: Path, variable: str | None) -> Array:
@@ -99,7 +61,7 @@ def _read_hdf5(path: Path, variable: str | None) -> Array:
         matlab_class = stored.attrs.get(
             "MATLAB_class", "struct" if isinstance(stored, h5py.Group) else "double"
         )
-        _require_numeric(name, matlab_class.decode() if isinstance(matlab_class, bytes) else matlab_class)
+        require_numeric(name, matlab_class.decode() if isinstance(matlab_class, bytes) else matlab_class)
         if "MATLAB_sparse" in stored.attrs:
             return _read_sparse(stored)
         if stored.attrs.get("MATLAB_empty"):
@@ -113,5 +75,10 @@ def read_matlab(path: Path, variable: str | None) -> Array:
         head = file.read(520)
     if head.startswith(b"# Created by Octave"):
         raise InputError("is in Octave's text format; save it with save -v7")
-    is_hdf5 = b"\x89HDF" in (head[:4], head[512:516])
-    return (_read_hdf5 if is_hdf5 else _read_classic)(path, variable)
+    if b"\x89HDF" in (head[:4], head[512:516]):
+        return _read_hdf5(path, variable)
+    if 0 in head[:4]:
+        return _read_level4(path, variable)
+    if head[126:128] not in (b"IM", b"MI"):
+        raise InputError("is not a MATLAB file; text that save -ascii wrote is read if its name ends in .txt")
+    return read_level5(path.read_bytes(), variable)

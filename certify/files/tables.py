@@ -51,8 +51,10 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[_Row]:
-    text = "\n".join(line.strip() if delimiter == " " else line for line in lines)
-    if text.count(delimiter if delimiter != " " else "\n") > limits.ARRAY_ENTRIES:
+    text = "\n".join(lines)
+    if delimiter == " ":
+        text = re.sub(r"  +", " ", text).replace(" \n", "\n")
+    if text.count(delimiter) > limits.ARRAY_ENTRIES:
         raise InputError(f"has more cells than the limit of {limits.ARRAY_ENTRIES:,}")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -68,25 +70,45 @@ def _is_heading(row: _Row, delimiter: str) -> bool:
     words = [cell for cell in filled if re.search(r"[^\W\d_]{3}", cell) and cells.is_label(cell)]
     # pandas numbers unnamed columns, after an empty corner.
     numbered = row.tidy == ["", *map(str, range(len(filled)))]
-    return all(map(cells.is_label, filled)) or numbered or (delimiter == " " and len(words) > 1)
+    # In a row of units, a dash stands for none.
+    labels = [cells.is_label(cell) for cell in filled if cell not in ("-", "[1]")]
+    return (any(labels) and all(labels)) or numbered or (delimiter == " " and len(words) > 1)
 
 
-def _is_row_names(column: list[str], header: str | None) -> bool:
-    """Whether the first column names the rows, or counts them under an empty corner."""
-    counts = [[str(first + k) for k in range(len(column))] for first in (0, 1)]
-    return (header == "" and column in counts) or (
-        (header is not None or len(column) > 1) and all(cell and cells.is_label(cell) for cell in column)
-    )
+def _header(headings: list[_Row], first: _Row) -> _Row | None:
+    """The last heading that is as wide as the numbers, joined to one above it if it gives the units."""
+    width = sum(map(bool, first.tidy))
+    wide = [row for row in headings if width - 1 <= sum(map(bool, row.tidy)) >= min(width, 2)]
+    if len(wide) < 2 or len(wide[-2].tidy) != len(wide[-1].tidy):
+        return wide[-1] if wide else None
+    joined = [" ".join(pair).strip() for pair in zip(wide[-2].written, wide[-1].written, strict=True)]
+    return _Row(wide[-1].line, joined, list(map(cells.tidy, joined)))
+
+
+def _is_remark(column: list[str], name: str | None, *, first: bool) -> bool:
+    """Whether a column holds no data: it names the rows, counts them, or is text under a heading."""
+    counts = ([str(start + k) for k in range(len(column))] for start in (0, 1))
+    if first and name == "" and column in counts:
+        return True
+    if name is None:
+        return first and len(column) > 1 and all(cell and cells.is_label(cell) for cell in column)
+    return (any(column) or not name) and all(map(cells.is_label, column))
 
 
 def _columns(body: list[_Row], header: _Row | None) -> list[int]:
-    """The columns that hold the numbers."""
-    used = sorted({k for row in body for k, cell in enumerate(row.tidy) if cell})
-    if len(used) * len(body) > limits.ARRAY_ENTRIES:
+    """The columns that must hold numbers."""
+    used = {k for row in body for k, cell in enumerate(row.tidy) if cell}
+    if header:
+        used |= {k for k, name in enumerate(header.tidy[: max(len(row.tidy) for row in body)]) if name}
+    span = list(range(min(used), max(used) + 1))
+    if len(span) * len(body) > limits.ARRAY_ENTRIES:
         raise InputError(f"has more cells than the limit of {limits.ARRAY_ENTRIES:,}")
-    corner = header.only(used[:1]).tidy[0] if header and len(header.tidy) > used[-1] else None
-    named = len(used) > 1 and _is_row_names([row.only(used[:1]).tidy[0] for row in body], corner)
-    return used[1:] if named else used
+    columns = zip(*(row.only(span).tidy for row in body), strict=True)
+    names = header.only(span).tidy if header else [None] * len(span)
+    labelled = zip(span, columns, names, strict=True)
+    return [
+        k for k, column, name in labelled if not _is_remark(list(column), name, first=k == span[0])
+    ] or span
 
 
 def _require_whole_cells(body: list[_Row], header: _Row | None, delimiter: str) -> None:
@@ -111,6 +133,10 @@ def _value(row: _Row, position: int, column: int, mark: str) -> complex:
     where = f"line {row.line}, column {column + 1}"
     if not row.tidy[position]:
         raise InputError(f"{where}: the cell is empty, or the rows are ragged")
+    if re.fullmatch(r"\([^ij]*\)", row.tidy[position]):
+        raise InputError(
+            f"{where}: {row.written[position]!r:.40} is ambiguous; write a negative number with '-'"
+        )
     rule = f" with '{mark}' as the decimal mark" if cells.is_number(row.tidy[position]) else ""
     raise InputError(f"{where}: expected a finite number{rule}, found {row.written[position]!r:.40}")
 
@@ -133,9 +159,9 @@ def _parse(text: str, decimal: str | None, skip: int) -> Table:
     start = next((index for index, row in enumerate(rows) if not _is_heading(row, delimiter)), None)
     if start is None:
         raise InputError("holds no row of numbers")
-    body, header = rows[start:], rows[start - 1] if start else None
+    body, header = rows[start:], _header(rows[:start], rows[start])
     if decimal is None:
-        _require_whole_cells(body, header, delimiter)
+        _require_whole_cells(body, rows[start - 1] if start else None, delimiter)
     columns = _columns(body, header)
     body = [row.only(columns) for row in body]
     numerals = ((row.line, cell) for row in body for cell in row.tidy if cells.is_number(cell))

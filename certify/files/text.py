@@ -1,10 +1,12 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import re
+import warnings
 from pathlib import Path
 
 from certify.model import limits
-from certify.model.errors import InputError
+from certify.model.errors import InputError, InputWarning
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -14,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text seldom has three accents in a row, or a pair of bytes that spells one in UTF-8.
+_OTHER_CODE_PAGE = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _CHUNK = 2**20
 
 
@@ -58,6 +62,9 @@ def read_text(path: Path, most: int = limits.TEXT_BYTES) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and _OTHER_CODE_PAGE.search(data):
+            doubt = "is not UTF-8, and was read as Windows-1252; if its words look wrong, save it as UTF-8"
+            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=2)
         if "\0" not in text:
             # DOS programs end a file with Ctrl-Z.
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")

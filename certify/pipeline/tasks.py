@@ -19,7 +19,7 @@ def _statement(path: str) -> dict[str, Any]:
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         statement = load_problem(path).header.statement
     for warning in caught:
-        print(f"certify: warning: {path}: {warning.message}", file=sys.stderr)
+        print(f"certify: warning: {path}: {str(warning.message).removeprefix(f'{path}: ')}", file=sys.stderr)
     return statement
 
 
