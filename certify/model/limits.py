@@ -35,8 +35,8 @@ SCALING_STATES = 200
 
 # Past these, the cone test is undecided.
 CONE_CHANNELS = 24
-CONE_CELLS = 60_000
-CONE_WORK = 20_000_000
+CONE_CELLS = 20_000
+CONE_WORK = 10_000_000
 
 # Expressions. The work is counted, in units of about a microsecond.
 EXPRESSION_LENGTH = 100_000
