@@ -1,0 +1,137 @@
+"""Bracketing the peak of μ over frequency, for every kind that reduces to it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from certify.analyses.modal import Expanded, best_expansion
+from certify.analyses.peak_chart import peak_charts as peak_charts
+from certify.analyses.run import Run
+from certify.analyses.scalings import scalings_evidence
+from certify.analyses.witness import witnesses
+from certify.analyses.worst_case import describe_worst
+from certify.model import balls
+from certify.model.interconnection import Interconnection
+from certify.model.peak import Peak
+from solvers.frequency.lower import LowerSearch
+from solvers.frequency.search import Band, PeakSearch
+from solvers.frequency.worst import Worst
+from solvers.mu.scalings import Scalings
+
+Wrap = Callable[[str, float, dict[str, Any]], tuple[float, dict[str, Any]]]
+# The proof takes about as long as the search.
+_SEARCH_SHARE = 0.55
+# Points tried inside each cell: the second count is for when the checker finds a dip between the first's.
+_SAMPLES = (7, 31)
+
+
+def _inverse(value: float, rounding: Callable[[Any], float]) -> float:
+    if value in (0, math.inf):
+        return 0.0 if value else math.inf
+    return rounding(fmpq(1) / balls.rational(value))
+
+
+@dataclass(frozen=True)
+class _Offers:
+    """Offers of bounds on the peak, turned into the run's own terms. Each says whether it was not rejected."""
+
+    run: Run
+    margin: bool
+    wrap: Wrap | None
+
+    def _offer(self, side: str, bound: float, evidence: dict[str, Any], reported: dict[str, Any]) -> bool:
+        if self.wrap:
+            bound, evidence = self.wrap(side, bound, evidence)
+        if side == "lower":
+            return bound <= self.run.lower or self.run.offer_lower(bound, evidence, **reported)
+        return bound >= self.run.upper or self.run.offer_upper(bound, evidence, **reported)
+
+    def singular(self, evidence: dict[str, Any], **reported: Any) -> bool:
+        size = float(evidence["size"])
+        if self.margin:
+            return self._offer("upper", size, evidence, reported)
+        return self._offer("lower", _inverse(size, balls.round_down), evidence, reported)
+
+    def covered(self, level: float, evidence: dict[str, Any]) -> bool:
+        if self.margin:
+            return self._offer("lower", _inverse(level, balls.round_down), evidence, {})
+        return self._offer("upper", level, evidence, {})
+
+
+def _leaf(node: list[Any] | Scalings) -> Any:
+    if isinstance(node, list):
+        return node
+    return scalings_evidence(node) | ({"end": scalings_evidence(node, 1)} if len(node.bound) > 1 else {})
+
+
+def _nominally_unstable(peak: Peak, offers: _Offers, surely: bool) -> bool:
+    """Try to prove it, by the poles that look unstable or, with ``surely`` off, by the nearest to that."""
+    poles = np.linalg.eigvals(peak.system.floats()[0])
+    excess = np.abs(poles) - 1 if peak.system.discrete else poles.real
+    for index in np.argsort(-excess)[:3]:
+        evidence = {"size": 0.0, "values": np.zeros(len(peak.structure)), "pole": complex(poles[index])}
+        if (excess[index] >= 0 or not surely) and offers.singular(evidence, unstable_pole=evidence["pole"]):
+            offers.run.note("the nominal loop is not stable")
+            return True
+    return False
+
+
+def _close(model: Interconnection, peak: Peak, expanded: Expanded, offers: _Offers, at_least: float) -> None:
+    run, loop, rejected = offers.run, expanded.loop(peak), []
+
+    def accept(worst: Worst) -> bool:
+        reported = describe_worst(model, peak, loop, worst)
+        return any(offers.singular(evidence, **reported) for evidence in witnesses(peak, loop, worst))
+
+    def offer(bands: list[Band]) -> None:
+        listed = [
+            {"to": band.high, "level": band.level, "tree": list(map(_leaf, band.tree))} for band in bands
+        ]
+        if not offers.covered(max(band.level for band in bands), expanded.evidence() | {"bands": listed}):
+            rejected.append(run.rejection)
+
+    lower = LowerSearch(loop, peak.system.floats(), run.budget, accept, at_least)
+    lower.explore()
+    for samples in _SAMPLES:
+        rejected.clear()
+        PeakSearch(lower, run.tol, run.budget.share(_SEARCH_SHARE), offer, samples).run()
+        if not rejected or run.done:
+            break
+    if rejected:
+        run.stop(rejected[-1])
+    elif not lower.level:
+        run.stop("no perturbation was found that makes the loop singular")
+    elif loop.is_real.any():
+        run.stop("branching on the real parameters did not close the gap in its share of the time")
+    else:
+        run.stop("scalings cannot close the gap between these complex blocks' bounds")
+
+
+def analyse_peak(
+    model: Interconnection,
+    run: Run,
+    margin: bool = False,
+    wrap: Wrap | None = None,
+    gain: float | None = None,
+    at_least: float = 0.0,
+) -> None:
+    """Offer to ``run`` bounds on ``Peak.of(model, gain)`` or, with ``margin``, on its inverse.
+
+    ``wrap(side, bound, evidence)`` returns the bound and evidence to offer in their place. No level much
+    below ``at_least`` is tried.
+    """
+    peak, offers = Peak.of(model, gain), _Offers(run, margin, wrap)
+    if run.budget.expired() or _nominally_unstable(peak, offers, surely=True):
+        return
+    expanded = best_expansion(peak.system, run.budget)
+    if expanded is None:
+        if not _nominally_unstable(peak, offers, surely=False):
+            run.stop("the nominal loop could be proved neither stable nor unstable")
+    elif peak.has_cycle():
+        _close(model, peak, expanded, offers, at_least)
+    else:
+        offers.covered(0.0, expanded.evidence())

@@ -1,0 +1,44 @@
+"""Robust stability: the peak of μ, and the margin in the user's terms."""
+
+import math
+
+from certify.analyses.chart import Chart
+from certify.analyses.peak import analyse_peak, peak_charts
+from certify.analyses.run import Run
+from certify.analyses.worst_case import most_sensitive, worst_point
+from certify.model.fields import Field
+from certify.model.robust_stability import RobustStabilityProblem
+
+METHODS = ("auto",)
+
+
+def _percent(margin: float) -> str:
+    """Four digits, rounded down."""
+    unit = 10.0 ** (math.floor(math.log10(margin)) - 3)
+    return f"{100 * math.floor(margin / unit) * unit:.4g}%"
+
+
+def report_margin(problem: RobustStabilityProblem, run: Run) -> None:
+    low, high = (1 / bound if bound else math.inf for bound in (run.upper, run.lower))
+    run.report(margin=[low, high])
+    good, bad = "stable", "unstable"
+    if problem.gain is not None:
+        good, bad = f"gain below {problem.gain:g}", "lost"
+    clauses = []
+    if low == math.inf:
+        clauses.append(f"{good} however large the uncertainty")
+    elif low:
+        clauses.append(f"{good} for up to {_percent(low)} of the stated uncertainty")
+    if high and "worst_case" in run.reported:
+        clauses.append(f"{bad} at {worst_point(run.reported)}")
+    for sentence in filter(None, ("; ".join(clauses), most_sensitive(run.reported))):
+        run.note(sentence)
+
+
+def analyse(problem: RobustStabilityProblem, run: Run) -> None:
+    analyse_peak(problem.model, run, gain=problem.gain)
+    report_margin(problem, run)
+
+
+def charts(problem: RobustStabilityProblem, certificate: Field) -> list[Chart]:
+    return peak_charts(problem.model, certificate, gain=problem.gain)

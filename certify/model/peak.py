@@ -1,0 +1,62 @@
+"""The peak over frequency of μ, in which some blocks may keep their size while the others grow."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certify.model import balls
+from certify.model.blocks import Block, Structure
+from certify.model.graph import strong_parts
+from certify.model.interconnection import Interconnection
+from certify.model.statespace import StateSpace
+
+PERFORMANCE = "performance"
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The quantity 1/k, for the least k at which I − MΔ is singular at some frequency, ∞ included.
+
+    The ``fixed`` blocks of Δ have norm at most 1 and the others at most k. If M is not stable, k is 0.
+    """
+
+    system: StateSpace
+    structure: Structure
+    fixed: tuple[bool, ...]
+
+    @staticmethod
+    def of(model: Interconnection, gain: float | None = None) -> "Peak":
+        """The peak of μ or, where channels are free, their worst-case gain.
+
+        With ``gain``, the inverse of the factor by which the blocks may grow while the free channels'
+        gain stays below it.
+        """
+        system, count = model.weighted(), len(model.structure)
+        if not any(model.free):
+            return Peak(system, model.structure, (False,) * count)
+        outputs, inputs = model.free
+        structure = Structure((*model.structure, Block("full", inputs, outputs, PERFORMANCE)))
+        if gain is None:
+            return Peak(system, structure, (True,) * count + (False,))
+        weights = balls.exact([1] * system.shape[1])
+        weights[-inputs:] /= balls.rational(gain)
+        return Peak(system.scaled(weights), structure, (False,) * count + (True,))
+
+    def sizes(self, size: Any) -> list[Any]:
+        """One number per block: 1 for a fixed block and ``size`` for any other."""
+        return [1 if fixed else size for fixed in self.fixed]
+
+    def has_cycle(self) -> bool:
+        """False if the entries of M that are exactly zero make det(I − MΔ) = 1 for every Δ."""
+        system = self.system
+        pack = balls.rational_matrix if balls.is_exact(system.A, system.B, system.C) else balls.real_balls
+        A, reached, C = map(pack, (system.A, system.B, system.C))
+        # Only an exact zero equals 0. An entry is zero if its first n + 1 Markov parameters are.
+        pattern = np.logical_not(system.D == 0)
+        for _ in range(system.states):
+            if strong_parts(pattern, self.structure):
+                return True
+            pattern |= np.logical_not(balls.unpack(C * reached) == 0)
+            reached = A * reached
+        return bool(strong_parts(pattern, self.structure))

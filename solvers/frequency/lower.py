@@ -1,0 +1,133 @@
+"""The best lower bound found so far on a peak over frequency, and the searches that raise it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from solvers.common.budget import Budget
+from solvers.frequency import starts
+from solvers.frequency.cover import Obstacle
+from solvers.frequency.loop import Loop
+from solvers.frequency.response import along
+from solvers.frequency.worst import Worst, polish
+from solvers.mu.structure import Array
+from solvers.mu.upper import upper_bounds
+
+_STARTS = 3
+
+
+@dataclass
+class LowerSearch:
+    """``accept`` is shown each better perturbation, and says whether it stands."""
+
+    loop: Loop
+    system: tuple[Array, Array, Array, Array]
+    budget: Budget
+    accept: Callable[[Worst], bool]
+    level: float = 0.0
+    _seed: int = field(default=0, init=False)
+
+    def _within(self, chosen: Array, accept: Callable[[Worst], bool]) -> "LowerSearch":
+        """The search on the blocks in a mask. ``accept`` sees its finds with zeros for the other blocks."""
+        (outputs, inputs), (A, B, C, D) = self.loop.channels(chosen), self.system
+
+        def widened(worst: Worst) -> bool:
+            direction = np.zeros(self.loop.structure.shape[::-1], complex)
+            direction[np.ix_(inputs, outputs)] = worst.direction
+            return accept(replace(worst, direction=direction))
+
+        system = A, B[:, inputs], C[outputs], D[np.ix_(outputs, inputs)]
+        return LowerSearch(self.loop.only(chosen), system, self.budget, widened)
+
+    @cached_property
+    def _on_fixed(self) -> "LowerSearch":
+        """The fixed blocks alone. If they can make the loop singular, the level is infinite."""
+
+        def accept(worst: Worst) -> bool:
+            if worst.level > 1 - 1e-9:
+                self._keep([Worst(np.inf, worst.frequency, worst.direction / max(worst.level, 1))])
+            return True
+
+        return self._within(self.loop.fixed, accept)
+
+    @cached_property
+    def _on_real(self) -> "LowerSearch":
+        """The real blocks alone, whose worst values are also a start for all blocks together."""
+
+        def accept(worst: Worst) -> bool:
+            parameters = np.array(
+                [worst.direction[i, o][0, 0].real for _, o, i in self.loop.structure.channels]
+            )
+            near = worst.frequency, parameters[self.loop.is_real], 1.01 * worst.level
+            self._keep(
+                [worst, polish(self.loop, starts.at_parameters(self.loop, *near, self.budget), self.budget)]
+            )
+            return True
+
+        return self._within(self.loop.is_real, accept)
+
+    @cached_property
+    def _grid(self) -> Array:
+        edges = self.loop.response.edges()
+        return np.sort(np.concatenate([edges, along(edges[:-1], edges[1:], 0.5)]))
+
+    @cached_property
+    def scale(self) -> float:
+        """A rough size of the peak: that of the blocks that are not fixed, all taken as complex."""
+        free = self.loop.only(~self.loop.fixed)
+        sizes = upper_bounds(
+            free.response(self._grid), free.structure.unrepeated, 0.1, budget=self.budget
+        ).bound
+        return (
+            float(np.nan_to_num(sizes, posinf=0).max())
+            or float(np.abs(self.loop.response(self._grid)).max())
+            or 1.0
+        )
+
+    def _keep(self, found: Iterable[Worst | None]) -> None:
+        for worst in sorted(filter(None, found), key=lambda worst: -worst.level):
+            if worst.level > self.level * (1 + 1e-9) and self.accept(worst):
+                self.level = worst.level
+
+    def _polish(self, points: Iterable[Worst]) -> None:
+        self._keep([polish(self.loop, start, self.budget) for start in points if self.level < np.inf])
+
+    def explore(self) -> None:
+        """Start from the peaks on a grid, from both ends of the axis, and from rays of real parameters."""
+        loop, grid = self.loop, self._grid
+        if loop.fixed.any():
+            self._on_fixed.explore()
+        if self.level == np.inf:
+            return
+        if loop.is_real.all():
+            rays = starts.on_rays(loop, self.system, self.scale, self.budget) if len(self.system[0]) else []
+            self._polish(rays[:_STARTS])
+        elif loop.is_real.any() and not loop.fixed[loop.is_real].any():
+            self._on_real.explore()
+        level = self.level or self.scale
+        sizes = upper_bounds(
+            loop.at(grid, level), loop.structure, 0.02, self.level / level, self.budget
+        ).bound
+        padded = np.pad(sizes, 1)
+        peaks = np.flatnonzero((sizes >= padded[:-2]) & (sizes >= padded[2:]) & (sizes > self.level / level))
+        peaks = peaks[np.argsort(-sizes[peaks], kind="stable")][:_STARTS]
+        chosen = grid[peaks[sizes[peaks] >= 0.7 * sizes.max()]]
+        if loop.is_real.any():
+            chosen = np.union1d(chosen, grid[[0, -1]][sizes[[0, -1]] > self.level / level])
+        self._polish(starts.at_frequencies(loop, chosen, level, 0, self.budget))
+
+    def attack(self, obstacles: Sequence[Obstacle], level: float) -> None:
+        """Start from the points at which ``level`` could not be proved."""
+        loop, chosen = self.loop, obstacles[:_STARTS]
+        if loop.fixed.any():
+            inside = [replace(one, parameters=one.parameters[loop.fixed[loop.is_real]]) for one in chosen[:1]]
+            self._on_fixed.attack(inside, 1.0)
+        self._seed += 1
+        whole = np.array([one.frequency for one in chosen if not one.parameters.any()])
+        points = list(starts.at_frequencies(loop, whole, level, self._seed, self.budget))
+        for one in chosen:
+            if one.parameters.any():
+                points.append(starts.at_parameters(loop, one.frequency, one.parameters, level, self.budget))
+        self._polish(points)
