@@ -17,6 +17,7 @@ from certify.analyses.worst_case import describe_worst
 from certify.model import balls
 from certify.model.interconnection import Interconnection
 from certify.model.peak import Peak
+from solvers.frequency.loop import Loop
 from solvers.frequency.lower import LowerSearch
 from solvers.frequency.search import Band, PeakSearch
 from solvers.frequency.worst import Worst
@@ -118,20 +119,22 @@ def analyse_peak(
     wrap: Wrap | None = None,
     gain: float | None = None,
     at_least: float = 0.0,
-) -> None:
+) -> Loop | None:
     """Offer to ``run`` bounds on ``Peak.of(model, gain)`` or, with ``margin``, on its inverse.
 
     ``wrap(side, bound, evidence)`` returns the bound and evidence to offer in their place. No level much
-    below ``at_least`` is tried.
+    below ``at_least`` is tried. Returns the loop in floating point, if it was proved stable.
     """
     peak, offers = Peak.of(model, gain), _Offers(run, margin, wrap)
     if run.budget.expired() or _nominally_unstable(peak, offers, surely=True):
-        return
+        return None
     expanded = best_expansion(peak.system, run.budget)
     if expanded is None:
         if not _nominally_unstable(peak, offers, surely=False):
             run.stop("the nominal loop could be proved neither stable nor unstable")
-    elif peak.has_cycle():
+        return None
+    if peak.has_cycle():
         _close(model, peak, expanded, offers, at_least)
     else:
         offers.covered(0.0, expanded.evidence())
+    return expanded.loop(peak)
