@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +59,9 @@ def _parse_json(text: str) -> Any:
 
 
 def _parse_toml(text: str) -> Any:
+    # Checking a certificate reads no TOML, and should not wait for its parser to load.
+    import tomllib
+
     if len(text) > limits.TEXT_BYTES:
         raise InputError(f"is larger than the limit of {limits.TEXT_BYTES >> 20} MiB for TOML")
     if _LONG_KEY.search(text):
