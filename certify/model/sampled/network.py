@@ -106,6 +106,18 @@ class Network:
     def events(self) -> int:
         return sum(self.firings)
 
+    @property
+    def has_response(self) -> bool:
+        """Whether there are free inputs, and free outputs that are all continuous signals."""
+        free = self.performance()
+        outputs = [
+            controller.extended.select(range(free.channels[0]), slice(None))
+            for controller in free.controllers
+        ]
+        return 0 not in free.channels and not any(
+            (each.C != 0).any() or (each.D != 0).any() for each in outputs
+        )
+
     def keeping(self, outputs: Sequence[int], inputs: Sequence[int], structure: Structure) -> "Network":
         """The network with only these channels of z and w, the first of which ``structure`` closes."""
         height, width = self.channels

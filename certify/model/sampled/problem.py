@@ -1,12 +1,19 @@
 """The questions that can be asked of a sampled loop."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
+from certify.model import limits
+from certify.model.blocks import Block, Structure
 from certify.model.fields import Field
+from certify.model.interconnection import Interconnection
 from certify.model.problem import Header, Problem
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.general import read_general
+from certify.model.sampled.hybrid import BREAKS, Hybrid, tapped
+from certify.model.sampled.lifting import Lifting
+from certify.model.sampled.margins import Margin, margin_parts
 from certify.model.sampled.network import Network
 from certify.model.sampled.ring import read_ring
 
@@ -54,21 +61,24 @@ class SampledProblem(Problem):
     question: str
     network: Network
     is_ring: bool
+    loop_break: str
+    margin: Margin = Margin()
 
     kind = "sampled"
     REQUIRED = ("question",)
-    OPTIONAL = ("stages", "plant", "controllers", "blocks")
+    OPTIONAL = ("stages", "plant", "controllers", "blocks", "loop_break")
 
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:
         question = fields["question"].keyword(QUANTITIES)
         network = _read_network(fields, question)
         _require_channels(network, fields, question)
-        return cls(header, question, network, fields.has("stages"))
+        where = fields["loop_break"].keyword(BREAKS) if fields.has("loop_break") else BREAKS[0]
+        return cls(header, question, network, fields.has("stages"), where)
 
     @property
     def quantity(self) -> str:
-        return QUANTITIES[self.question]
+        return self.margin.quantity if self.is_margin else QUANTITIES[self.question]
 
     @property
     def is_margin(self) -> bool:
@@ -81,3 +91,63 @@ class SampledProblem(Problem):
     @property
     def default_threshold(self) -> float:
         return 0.0 if self.is_margin else 1.0
+
+    @property
+    def liftable(self) -> bool:
+        """Whether the common period is short enough to go through event by event."""
+        most = limits.SAMPLED_EVENTS if self.question == "stability" else limits.LIFTED_EVENTS
+        return self.network.events <= most
+
+    @property
+    def loops(self) -> list[tuple[int, int]]:
+        """The controller and channel of each loop. A ring is broken at its first sampler or its last hold."""
+        at_hold, controllers = self.loop_break == "hold", list(enumerate(self.network.controllers))
+        if self.is_ring:
+            controllers = controllers[-1:] if at_hold else controllers[:1]
+        return [
+            (index, channel)
+            for index, controller in controllers
+            for channel in range(controller.drives if at_hold else controller.reads)
+        ]
+
+    def in_user_units(self, values: Sequence[Any]) -> dict[str, Any]:
+        return {
+            block.name: value * block.bound
+            for block, value in zip(self.network.structure, values, strict=True)
+        }
+
+    def part(self, name: str) -> Problem:
+        parts = margin_parts(len(self.loops)) if self.is_margin else {}
+        return replace(self, margin=parts[name]) if name in parts else super().part(name)
+
+    def opened(self) -> Hybrid:
+        """The nominal loop, tapped where the gain of this margin acts."""
+        network, loops = self.network, self.loops
+        if self.margin.loop is not None:
+            loops = [loops[self.margin.loop]]
+        elif self.is_ring:
+            # A gain common to all channels commutes with every stage, so take it where samples are fewest.
+            counts = [
+                count * each.reads for count, each in zip(network.firings, network.controllers, strict=True)
+            ]
+            index = counts.index(min(counts))
+            taps = [range(each.reads * (other == index)) for other, each in enumerate(network.controllers)]
+            return tapped(network, "sampler", taps)
+        return self._tapped(loops)
+
+    def _tapped(self, loops: list[tuple[int, int]]) -> Hybrid:
+        owners = range(len(self.network.controllers))
+        taps = [[channel for index, channel in loops if index == owner] for owner in owners]
+        return tapped(self.network, self.loop_break, taps)
+
+    def independent_gains(self) -> Interconnection:
+        """The lifted loop with one complex scalar for each loop, repeated over its samples in a period."""
+        loops = self.loops
+        opened = self._tapped(loops)
+        samples = [loop for event in opened.events for loop in loops if loop[0] == event.controller]
+        order = sorted(range(len(samples)), key=samples.__getitem__)
+        sizes = [samples.count(loop) for loop in loops]
+        blocks = (
+            Block("complex", size, size, f"loop {number}") for number, size in enumerate(sizes, start=1)
+        )
+        return Interconnection(Lifting(opened).system().select(order, order), Structure(tuple(blocks)))

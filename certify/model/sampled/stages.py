@@ -102,7 +102,7 @@ def merged(parts: list[tuple[Field, Structure]]) -> Structure:
                 blocks[block.name] = block
             elif block.type == "full" or (earlier.type, earlier.bound) != (block.type, block.bound):
                 raise field.error(
-                    f"'{block.name}' is used in an earlier stage; only a scalar of one type and bound may repeat"
+                    f"'{block.name}' is in an earlier stage; only a scalar of one type and bound may repeat"
                 )
             else:
                 size = earlier.rows + block.rows

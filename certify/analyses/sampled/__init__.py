@@ -1,0 +1,50 @@
+"""Sampled-data loops: lifting where the clocks allow it, and conic sectors where they do not."""
+
+from certify.analyses import cone, cone_fallback
+from certify.analyses.chart import Chart
+from certify.analyses.run import Run
+from certify.analyses.sampled import gain, margins, robust, stability
+from certify.analyses.sampled.plots import lifted_charts
+from certify.model.fields import Field
+from certify.model.sampled import SampledProblem
+from certify.model.sampled.filtering import nonzero
+
+METHODS = ("lifting", "cone")
+OPTIONS = ()
+
+_ANALYSES = {
+    "stability": stability.analyse,
+    "gain-phase-margin": margins.analyse,
+    "robust-stability": robust.analyse,
+    "gain": gain.analyse,
+}
+
+
+def _note_timing(problem: SampledProblem, run: Run) -> None:
+    network = problem.network
+    run.report(common_period=float(network.period), events=network.events)
+    reads, drives = network.ports[0]
+    if len(network.controllers) == 1 and nonzero(network.plant.D[reads, drives]):
+        run.note("the hold feeds straight through to the sampler, which reads the value held before it fires")
+
+
+def analyse(problem: SampledProblem, run: Run) -> None:
+    if problem.question == "cone":
+        cone.analyse(problem, run)
+    elif run.method == "cone":
+        cone_fallback.analyse(problem, run)
+    elif not problem.liftable:
+        run.note(
+            "the common period has too many events to lift, so the cone test is used; "
+            'if the periods are related, write them exactly, such as "1/30"'
+        )
+        cone_fallback.analyse(problem, run)
+    else:
+        _note_timing(problem, run)
+        _ANALYSES[problem.question](problem, run)
+
+
+def charts(problem: SampledProblem, certificate: Field) -> list[Chart]:
+    if problem.question == "cone" or not certificate["reported"].has("common_period"):
+        return cone.charts(problem, certificate)
+    return lifted_charts(problem, certificate)

@@ -1,0 +1,68 @@
+"""The L2 gain between the free channels of the general form."""
+
+import math
+from functools import partial
+
+from flint import ctx
+
+from certify.analyses.run import Run
+from certify.analyses.sampled.loops import search_loop
+from certify.analyses.sampled.stability import nominally_stable
+from certify.checker.claim import PRECISIONS
+from certify.checker.outcome import Rejected
+from certify.checker.sampled.energy import gain_is_below
+from certify.model.sampled import SampledProblem
+from certify.model.sampled.hybrid import Hybrid, hybrid
+from solvers.mu.structure import Block, Structure
+from solvers.sampled.aliases import Aliases
+from solvers.sampled.upper import scaled_peak, unit_scales
+
+_STEPS = 80
+_SMALLEST = 1e-100
+
+
+def whole_block(loop: Hybrid) -> Structure:
+    outputs, inputs = loop.flow.shape
+    return Structure((Block("full", inputs, outputs),))
+
+
+def _settle(run: Run, loop: Hybrid, level: float) -> bool:
+    """Move one side of the bracket to ``level``."""
+    for precision in PRECISIONS:
+        try:
+            with ctx.workprec(precision):
+                offer = run.offer_upper if gain_is_below(loop, level) else run.offer_lower
+        except (Rejected, ZeroDivisionError) as error:
+            run.stop(str(error))
+        else:
+            return offer(level, {})
+    return False
+
+
+def analyse(problem: SampledProblem, run: Run) -> None:
+    if not nominally_stable(problem, run, hybrid(problem.network.nominal())):
+        return
+    if problem.network.structure:
+        run.note("this is the gain of the nominal loop; the uncertainty is left out")
+    loop = hybrid(problem.network.performance())
+    structure = whole_block(loop)
+    peak = scaled_peak(Aliases(search_loop(loop)), structure, unit_scales(structure))
+    guess = peak.gain if 0 < peak.gain < math.inf else 1.0
+    if peak.gain > 0:
+        run.report(critical_frequency=peak.frequency)
+    settle, step = partial(_settle, run, loop), 1 + min(max(run.tol, 1e-13), 1e-3) / 40
+    # Step away from the estimate, further each time, until there is a bound on each side; then bisect.
+    for _ in range(_STEPS):
+        if run.upper == math.inf:
+            level = max(guess, run.lower) * step
+        elif not run.lower:
+            level = min(guess, run.upper) / step
+        else:
+            level = math.sqrt(run.lower) * math.sqrt(run.upper)
+        if run.done or not _SMALLEST < level < 1 / _SMALLEST:
+            break
+        if not (settle(level) or (run.lower < level * 0.99 and settle(level * 0.99))):
+            break
+        step = min(step**3, 1e20)
+    if not run.lower and run.upper < 1e-30:
+        run.stop("the gain is zero, or too small to bracket more closely")

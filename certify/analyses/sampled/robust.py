@@ -1,0 +1,131 @@
+"""Robust stability against analog uncertainty: the lower bound, and the answer in the user's terms."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certify.analyses.run import Run
+from certify.analyses.sampled.cover import Cover
+from certify.analyses.sampled.loops import search_loop
+from certify.analyses.sampled.stability import instability, nominally_stable
+from certify.analyses.scalings import search_structure
+from certify.analyses.singular import block_values
+from certify.model import limits
+from certify.model.balls import rational, round_down
+from certify.model.matrices import Array
+from certify.model.sampled import SampledProblem
+from certify.model.sampled.cells import fixed
+from certify.model.sampled.hybrid import fully_tapped, hybrid
+from certify.model.sampled.network import Network
+from solvers.sampled.aliases import Aliases
+from solvers.sampled.gains import critical_frequency
+from solvers.sampled.lower import estimate, perturbation
+from solvers.sampled.parameters import Family, worst_parameters
+
+# Blocks of norm 1 are shrunk by this much, so that the checker can confirm their norm.
+_INSIDE = 1 - 1e-13
+
+
+@dataclass
+class _Witnesses:
+    """Offers destabilising perturbations, and keeps the real parameters of the best."""
+
+    problem: SampledProblem
+    run: Run
+    network: Network
+    family: Family
+    values: Array
+
+    def _offer(
+        self, bound: float, values: Array, blocks: list[Any], evidence: dict[str, Any], at: Any
+    ) -> bool:
+        largest = float(np.abs(values).max(initial=0.0))
+        bound = min(bound, round_down(1 / rational(largest))) if largest else bound
+        real, dynamic = iter(values.tolist()), iter(blocks)
+        named = [
+            next(real) if block.type == "real" else next(dynamic, 0.0) for block in self.network.structure
+        ]
+        reported = {"worst_case": self.problem.in_user_units(named), "critical_frequency": at}
+        accepted = self.run.offer_lower(bound, {"real": values, **evidence}, **reported)
+        if accepted:
+            self.values = values
+        return accepted
+
+    def unstable(self, values: Array) -> bool:
+        """Real parameters alone, at or a little beyond ``values``."""
+        for slack in (1e-6, self.run.tol / 4, 1e-2):
+            beyond = values * (1 + min(slack, max(self.run.tol / 4, 1e-9)) if slack < 1e-2 else 1 + slack)
+            try:
+                loop = hybrid(fixed(self.network, beyond.tolist()))
+            except ZeroDivisionError:
+                continue
+            found = instability(loop)
+            if isinstance(found, dict):
+                return self._offer(math.inf, beyond, [], found, _mode_frequency(self.network, beyond))
+        return False
+
+    def dynamic(self, values: Array, angle: float | None = None) -> bool:
+        """The other blocks, with the real parameters at ``values``."""
+        loop, structure, tol = self.family.fixed(values), self.family.dynamic, max(self.run.tol, 1e-9)
+        if np.abs(loop.multipliers()).max() >= 1:
+            return False
+        aliases, blocks = Aliases(loop), fixed(self.network, values.tolist()).structure
+        angle = estimate(aliases, structure, 6)[1] if angle is None else angle
+        # What is lost with the aliases left out falls, at worst, in inverse proportion to their number.
+        most = int(min(len(loop.times) * 16 + 2 / tol, limits.ALIASES))
+        found = perturbation(aliases, structure, angle, tol / 20, most)
+        value = found.eigenvalue * _INSIDE
+        if not abs(value) > 0:
+            return False
+        evidence = {
+            "angle": angle,
+            "aliases": found.indices,
+            "delta": [block_values(delta * _INSIDE, blocks) for delta in found.delta],
+            "eigenvalue": value,
+        }
+        # A real system takes conjugate values at negative frequencies.
+        first, frequency = found.delta[0] / value, float(found.frequencies[0])
+        worst = block_values(first if frequency > 0 else first.conj(), blocks)
+        return any(
+            self._offer(abs(value) * (1 - slack), values, worst, evidence, abs(frequency))
+            for slack in (min(tol / 20, 1e-6), tol / 4, 1e-2)
+        )
+
+    def search(self, seed: Array | None = None) -> None:
+        """Over the real parameters, from the corners of their box or from a point that looks unstable."""
+        size = 1 / self.run.lower if self.run.lower else 0.5
+        size = size if seed is None or self.family.dynamic.blocks else float(np.abs(seed).max())
+        found = worst_parameters(self.family, size, seed, self.run.budget.share(0.4))
+        if found is not None and not (self.family.dynamic.blocks and self.dynamic(found[0])):
+            self.unstable(found[0])
+
+
+def _mode_frequency(network: Network, values: Array) -> float:
+    return abs(critical_frequency(search_loop(fully_tapped(fixed(network, values.tolist()))), 0.0))
+
+
+def analyse(problem: SampledProblem, run: Run) -> None:
+    network = problem.network.uncertain()
+    loop, centre = hybrid(network), np.zeros(len(network.structure.real))
+    if not nominally_stable(problem, run, loop, real=centre):
+        return
+    family = Family(search_loop(loop), search_structure(network.structure))
+    witnesses = _Witnesses(problem, run, network, family, centre)
+    if family.dynamic.blocks:
+        witnesses.dynamic(centre)
+    if family.count:
+        witnesses.search()
+    cover = Cover(run, network, family, witnesses.search)
+    if family.dynamic.blocks:
+        angle = cover.shape_scalings(witnesses.values)
+        if not run.done and cover.loose:
+            witnesses.dynamic(witnesses.values, angle)
+    if family.count:
+        cover.cover_parameters()
+    if run.upper < math.inf:
+        run.report(stability_margin=[1 / run.upper, 1 / run.lower if run.lower else math.inf])
+        run.note(f"stable for up to {100 / run.upper:.4g}% of the stated uncertainty")
+    if not run.lower:
+        run.stop("no perturbation was found that makes the loop unstable")

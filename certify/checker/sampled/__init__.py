@@ -1,0 +1,63 @@
+"""Proofs about sampled-data loops, by question."""
+
+from certify.checker import cone, peak
+from certify.checker.outcome import require
+from certify.checker.sampled import robust
+from certify.checker.sampled.energy import gain_is_below
+from certify.checker.sampled.margins import prove_margin_above, prove_margin_below
+from certify.checker.sampled.radius import prove_radius_above, prove_radius_below, prove_unstable
+from certify.model.fields import Field
+from certify.model.sampled import SampledProblem
+from certify.model.sampled.hybrid import hybrid
+from certify.model.sampled.lifting import Lifting
+from certify.model.sampled.margins import INDEPENDENT, Margin
+
+
+def _lifted_lower(problem: SampledProblem, bound: float, evidence: Field) -> None:
+    network = problem.network
+    if problem.margin.shape == INDEPENDENT:
+        peak.prove_margin_lower(problem.independent_gains(), bound, evidence)
+    elif problem.is_margin:
+        prove_margin_above(problem.opened(), problem.margin.shape, bound, evidence)
+    elif problem.question == "robust-stability":
+        robust.prove_lower(network.uncertain(), bound, evidence)
+    elif evidence.has("nominal"):
+        require(problem.question == "gain" or bound <= 1, "instability shows a spectral radius of 1, no more")
+        prove_unstable(hybrid(network.nominal()), evidence)
+    elif problem.question == "gain":
+        require(not gain_is_below(hybrid(network.performance()), bound), "the gain is below the bound")
+    else:
+        prove_radius_above(Lifting(hybrid(network.nominal())).state_map(), bound, evidence)
+
+
+def _lifted_upper(problem: SampledProblem, bound: float, evidence: Field) -> None:
+    network = problem.network
+    if problem.margin.shape == INDEPENDENT:
+        peak.prove_margin_upper(problem.independent_gains(), bound, evidence)
+    elif problem.is_margin:
+        prove_margin_below(problem.opened(), problem.margin.shape, bound, evidence)
+    elif problem.question == "robust-stability":
+        robust.prove_upper(network.uncertain(), bound, evidence)
+    elif problem.question == "gain":
+        require(gain_is_below(hybrid(network.performance()), bound), "the gain is above the bound")
+    else:
+        prove_radius_below(Lifting(hybrid(network.nominal())).state_map(), bound, evidence)
+
+
+def _prove(problem: SampledProblem, side: str, bound: float, evidence: Field) -> str | None:
+    if problem.question == "cone":
+        return (cone.prove_lower if side == "lower" else cone.prove_upper)(problem, bound, evidence)
+    if evidence.has("cone"):
+        require(problem.margin == Margin(), "the cone test says nothing of this margin")
+        return cone.prove_fallback(problem, side, bound, evidence)
+    require(problem.liftable, "the common period has too many events to lift")
+    (_lifted_lower if side == "lower" else _lifted_upper)(problem, bound, evidence)
+    return None
+
+
+def prove_lower(problem: SampledProblem, bound: float, evidence: Field) -> str | None:
+    return _prove(problem, "lower", bound, evidence)
+
+
+def prove_upper(problem: SampledProblem, bound: float, evidence: Field) -> str | None:
+    return _prove(problem, "upper", bound, evidence)

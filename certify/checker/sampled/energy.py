@@ -1,0 +1,144 @@
+"""Whether the L2 gain of a hybrid loop is below a level, behaviour between samples included.
+
+Divide the inputs by the level. A span of time is summed up by three matrices E, G ⪰ 0 and Q ⪰ 0:
+
+    sup over w of ‖z‖² − ‖w‖² + x(end)ᵀ P x(end) = x(start)ᵀ (Q + Eᵀ P (I − GP)⁻¹ E) x(start)
+
+for P ⪰ 0 with ρ(GP) < 1, while the supremum is infinite, even from x(start) = 0, if ρ(GP) > 1. So two
+spans join where ρ(G₁Q₂) < 1, and where ρ(G₁Q₂) > 1 some input has more than the level's gain. The loop's
+period is joined to itself until that happens, or until E has died away and Q gives a storage function.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice
+
+import numpy as np
+from flint import arb, arb_mat, fmpq
+
+from certify.checker.definite import frobenius
+from certify.checker.outcome import Rejected, require
+from certify.checker.sampled.radius import radius_bounds
+from certify.model import balls
+from certify.model.sampled.hybrid import Hybrid
+from certify.model.sampled.lifting import in_pairs
+from certify.model.statespace import StateSpace
+
+_DOUBLINGS = 100
+_SQUARINGS = 50
+_NEGLIGIBLE = 2.0**-40
+
+
+class _Exceeded(Exception):
+    """Some input is proved to have a gain above the level."""
+
+
+def _below_one(matrix: arb_mat) -> None:
+    """Return if the eigenvalues, known to be real and at least 0, are all below 1."""
+    for _ in range(_SQUARINGS):
+        trace = matrix.trace()
+        if trace < 1:
+            return
+        if trace > matrix.nrows():
+            raise _Exceeded
+        matrix = matrix * matrix
+    raise Rejected("the gain is too near the level to tell")
+
+
+@dataclass(frozen=True)
+class _Span:
+    E: arb_mat
+    G: arb_mat
+    Q: arb_mat
+
+    def then(self, later: "_Span") -> "_Span":
+        coupling = self.G * later.Q
+        _below_one(coupling)
+        inverse = (1 - coupling).inv()
+        forward = later.E * inverse
+        return _Span(
+            forward * self.E,
+            later.G + forward * self.G * later.E.transpose(),
+            self.Q + self.E.transpose() * later.Q * inverse * self.E,
+        )
+
+
+def _completed(system: StateSpace, level: arb) -> _Span:
+    """The span of a jump, or the coefficients of a flow's Riccati equation, by completing the square."""
+    A, B, C, D = map(balls.real_balls, (system.A, system.B, system.C, system.D))
+    if not D.ncols():
+        return _Span(A, A * 0, C.transpose() * C)
+    B, D = B / level, D / level
+    _below_one(D.transpose() * D)
+    inverse, cross = (1 - D.transpose() * D).inv(), D.transpose() * C
+    return _Span(
+        A + B * inverse * cross,
+        B * inverse * B.transpose(),
+        C.transpose() * C + cross.transpose() * inverse * cross,
+    )
+
+
+class _Flow:
+    """Spans of a flow, from Φ(t) = exp(tH) with H its Hamiltonian matrix."""
+
+    def __init__(self, rates: _Span) -> None:
+        A, G, Q = map(balls.unpack, (rates.E, rates.G, rates.Q))
+        self._hamiltonian = balls.real_balls(np.block([[-A, -G], [Q, A.T]]))
+        size = self._hamiltonian.nrows()
+        moduli = arb_mat(size, size, [entry.abs_upper() for entry in self._hamiltonian.entries()])
+        self._speed = next(islice(radius_bounds(moduli), 4, None))[1]
+
+    def span(self, wait: Fraction) -> _Span:
+        # With t·ρ(|H|) < 0.69 < ln 2, ρ(Φ₁₁ − I) < 1 up to time t: the Riccati equation does not escape.
+        step = balls.rational(wait)
+        halvings = next((k for k in range(_DOUBLINGS) if self._speed * step < fmpq(69, 100) * 2**k), None)
+        if halvings is None:
+            raise Rejected("the flow is too fast for its sampling period")
+        whole = balls.unpack((self._hamiltonian * (step / 2**halvings)).exp())
+        n = len(whole) // 2
+        E = balls.real_balls(whole[:n, :n]).inv()
+        span = _Span(E, -E * balls.real_balls(whole[:n, n:]), balls.real_balls(whole[n:, :n]) * E)
+        for _ in range(halvings):
+            span = span.then(span)
+        return span
+
+
+def _period(loop: Hybrid, level: arb) -> _Span:
+    flow = _Flow(_completed(loop.flow, level))
+    jumps = [_completed(jump, level) for jump in loop.jumps]
+    flows = {wait: flow.span(wait) for wait in {event.wait for event in loop.events}}
+    keys = [(event.controller, event.wait) for event in loop.events]
+    steps = {key: jumps[key[0]].then(flows[key[1]]) for key in set(keys)}
+    return in_pairs([steps[key] for key in keys], _Span.then)
+
+
+def _stores(span: _Span) -> bool:
+    """Whether xᵀPx, with P = Q + εI, falls by more than ‖z‖² − ‖w‖² over the span."""
+    epsilon = (_NEGLIGIBLE / (1 + frobenius(span.G))).mid()
+    storage = span.Q + epsilon
+    coupling = span.G * storage
+    # The first test only saves work; the last is the inequality.
+    if not frobenius(span.E) < epsilon:
+        return False
+    try:
+        _below_one(coupling)
+    except _Exceeded:
+        return False
+    return bool(frobenius(span.E.transpose() * storage * (1 - coupling).inv() * span.E) < epsilon)
+
+
+def gain_is_below(loop: Hybrid, level: float | arb) -> bool:
+    """True if the loop is proved stable with a gain below ``level``; False if its gain is proved above.
+
+    Raises ``Rejected`` where neither is proved.
+    """
+    require(arb(level) > 0 and arb(level).is_finite(), "the level of a gain must be positive and finite")
+    try:
+        span = _period(loop, arb(level))
+        for _ in range(_DOUBLINGS):
+            if _stores(span):
+                return True
+            span = span.then(span)
+    except _Exceeded:
+        return False
+    raise Rejected("the loop is not shown to settle")

@@ -1,0 +1,60 @@
+"""The spectral radius of a ball matrix, from its powers.
+
+For every N, |tr Aᴺ| / n ≤ ρ(A)ᴺ ≤ ‖Aᴺ‖. Both sides close in on ρ as N doubles, whether or not the
+eigenvalues are simple.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from certify.checker.definite import frobenius
+from certify.checker.outcome import require
+from certify.model import balls
+from certify.model.fields import Field
+from certify.model.sampled.hybrid import Hybrid
+from certify.model.sampled.lifting import Lifting
+
+SQUARINGS = 64
+
+
+def _root(value: arb, squarings: int) -> arb:
+    return (value.log() / 2**squarings).exp() if value > 0 else value
+
+
+def radius_bounds(matrix: Any) -> Iterator[tuple[arb, arb]]:
+    """Balls below and above the spectral radius, after 0, 1, 2, ... squarings."""
+    for squarings in range(SQUARINGS + 1):
+        low = matrix.trace().abs_lower() / matrix.nrows()
+        yield _root(low, squarings), _root(frobenius(matrix), squarings)
+        matrix = matrix * matrix
+
+
+def _bounds(matrix: Any, evidence: Field) -> tuple[arb, arb]:
+    return next(islice(radius_bounds(matrix), evidence["squarings"].integer(0, SQUARINGS), None))
+
+
+def prove_radius_above(matrix: Any, bound: float, evidence: Field) -> None:
+    require(_bounds(matrix, evidence)[0] >= bound, f"the spectral radius is not shown to reach {bound}")
+
+
+def prove_radius_below(matrix: Any, bound: float, evidence: Field) -> None:
+    require(_bounds(matrix, evidence)[1] <= bound, f"the spectral radius is not shown to be within {bound}")
+
+
+def has_equilibrium(loop: Hybrid) -> bool:
+    """Whether flow and jumps all keep one state, or one linear function of it: an eigenvalue of exactly 1."""
+    n = loop.flow.states
+    changes = [loop.flow.A, *(jump.A - balls.identity(n) for jump in loop.jumps)]
+    return any(balls.rational_matrix(join(changes)).rank() < n for join in (np.vstack, np.hstack))
+
+
+def prove_unstable(loop: Hybrid, evidence: Field) -> None:
+    """Prove that the spectral radius over the period is at least 1."""
+    if evidence.has("equilibrium"):
+        require(has_equilibrium(loop), "the loop has no equilibrium but zero")
+    else:
+        prove_radius_above(Lifting(loop).state_map(), 1.0, evidence)

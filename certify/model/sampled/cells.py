@@ -1,0 +1,89 @@
+"""A network over part of its uncertainty, and under scalings that commute with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from flint import fmpq
+
+from certify.model import balls
+from certify.model.balls import product
+from certify.model.blocks import Structure
+from certify.model.errors import InputError
+from certify.model.matrices import Array
+from certify.model.sampled.hybrid import Hybrid
+from certify.model.sampled.network import Network
+from certify.model.statespace import STATIC, StateSpace, diagonal
+
+
+def restricted(network: Network, box: Sequence[tuple[float, float]], radius: float | fmpq) -> Network:
+    """The network whose unit uncertainty is: real parameters in ``box``, other blocks within ``radius``.
+
+    Raises ZeroDivisionError where the centre of the box is ill-posed.
+    """
+    ranges = iter(box)
+    centres, factors = balls.zeros(*network.channels[::-1]), []
+    for block, rows, columns in network.structure.channels():
+        low, high = map(balls.rational, next(ranges) if block.type == "real" else (-radius, radius))
+        factors += [(high - low) / 2] * block.rows
+        if block.type == "real":
+            centres[columns, rows] = balls.identity(block.rows) * ((low + high) / 2)
+
+    def moved(system: StateSpace) -> StateSpace:
+        outputs, inputs = system.shape[0] - centres.shape[1], system.shape[1] - len(centres)
+        try:
+            closed = system.closed(balls.block_diagonal(centres, balls.zeros(inputs, outputs)))
+        except InputError:
+            raise ZeroDivisionError("the loop is ill-posed at these values of its parameters") from None
+        return closed.scaled(balls.exact(factors + [1] * inputs))
+
+    controllers = tuple(replace(each, extended=moved(each.extended)) for each in network.controllers)
+    return Network(moved(network.plant), controllers, network.structure)
+
+
+def fixed(network: Network, values: Sequence[float]) -> Network:
+    """The network with its real parameters at ``values``, and only its other blocks left."""
+    rest = [entry for entry in network.structure.channels() if entry[0].type != "real"]
+    return restricted(network, [(value, value) for value in values], 1.0).keeping(
+        [row for _, rows, _ in rest for row in range(rows.start, rows.stop)],
+        [column for _, _, columns in rest for column in range(columns.start, columns.stop)],
+        Structure(tuple(block for block, _, _ in rest)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """For one block, a square system D(s) for the flow and a matrix for the jumps; 1×1 for a full block."""
+
+    flow: StateSpace
+    jump: Array
+
+
+def _inverse(system: StateSpace) -> StateSpace:
+    D = balls.solve(system.D, balls.identity(len(system.D)))
+    B, C = product(system.B, D), -product(D, system.C)
+    return replace(system, A=system.A - product(B, system.C), B=B, C=C, D=D)
+
+
+def _between(system: StateSpace, structure: Structure, scales: Sequence[StateSpace]) -> StateSpace:
+    """D·system·D⁻¹, with the states of D first and those of D⁻¹ last."""
+    left, right = [], []
+    for block, scale in zip(structure, scales, strict=True):
+        left += [scale] * (block.columns // scale.shape[0])
+        right += [_inverse(scale)] * (block.rows // scale.shape[0])
+    return diagonal(*left) @ system @ diagonal(*right)
+
+
+def scaled(loop: Hybrid, structure: Structure, scalings: Sequence[Scaling]) -> Hybrid:
+    """The loop that D Δ D⁻¹ = Δ closes as Δ closes ``loop``. Jumps leave the states of the scalings alone."""
+    flow = _between(loop.flow, structure, [scaling.flow for scaling in scalings])
+    before = sum(
+        scaling.flow.states * (block.columns // scaling.flow.shape[0])
+        for block, scaling in zip(structure, scalings, strict=True)
+    )
+    spread = balls.identity(flow.states)[:, before : before + loop.flow.states]
+    jumps = []
+    for jump in loop.jumps:
+        inner = _between(jump, structure, [StateSpace.static(scaling.jump) for scaling in scalings])
+        A = balls.identity(flow.states) + product(spread, jump.A - balls.identity(jump.states), spread.T)
+        jumps.append(StateSpace(A, product(spread, inner.B), product(inner.C, spread.T), inner.D, STATIC))
+    return Hybrid(flow, tuple(jumps), loop.events)

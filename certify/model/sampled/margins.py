@@ -1,0 +1,42 @@
+"""The margins of a sampled loop against a constant gain, and the names of their parts."""
+
+from dataclasses import dataclass
+
+# Each shape of margin, with its quantity. A margin is the largest size for which the loop is stable with
+# every gain k of: |k − 1| < size; 1 ≤ k < size; 1 − size < k ≤ 1; k = exp(jφ) with |φ| < size degrees.
+SHAPES = {
+    "gain-phase margin": "gain-phase margin",
+    "gain margin": "factor by which the gain may rise",
+    "gain reduction margin": "share of the gain that may be lost",
+    "phase margin": "phase margin in degrees",
+}
+DISC, RISE, FALL, PHASE = SHAPES
+# The sizes at which a path comes to its end: no gain left, and half a turn.
+ENDS = {FALL: 1.0, PHASE: 180.0}
+INDEPENDENT = "independent loops"
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One shape of margin, in one loop (counted from 0) or in all at once."""
+
+    shape: str = DISC
+    loop: int | None = None
+
+    @property
+    def quantity(self) -> str:
+        if self.shape == INDEPENDENT:
+            return "gain-phase margin with a separate gain in each loop"
+        return SHAPES[self.shape] + ("" if self.loop is None else f", in loop {self.loop + 1} alone")
+
+
+def margin_parts(loops: int) -> dict[str, Margin]:
+    """The margins that go with the gain-phase margin of all loops at once, by name."""
+    parts = {shape: Margin(shape) for shape in (RISE, FALL, PHASE)}
+    if loops > 1:
+        for loop in range(loops):
+            parts |= {
+                f"loop {loop + 1} {shape}".removesuffix(f" {DISC}"): Margin(shape, loop) for shape in SHAPES
+            }
+        parts[INDEPENDENT] = Margin(INDEPENDENT)
+    return parts

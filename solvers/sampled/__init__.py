@@ -1,0 +1,1 @@
+"""Searches on sampled-data loops: margins, alias responses, scalings, perturbations and simulation."""

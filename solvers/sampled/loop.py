@@ -1,0 +1,86 @@
+"""A periodic loop whose state flows between events and jumps at them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import expm
+
+Array = NDArray[Any]
+_HUGE = 1e300
+
+
+class System(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    def closed(self, centre: Array, factors: Array) -> "System":
+        """The system from v to z under w = ``centre``·z + ``factors``·v."""
+        through = np.linalg.inv(np.eye(len(centre)) - centre @ self.D)
+        B, D, back = self.B @ through, self.D @ through, centre @ self.C
+        return System(self.A + B @ back, B * factors, self.C + D @ back, D * factors)
+
+    def then(self, later: "System") -> "System":
+        """The series connection in which this system acts first."""
+        A = np.block([[self.A, np.zeros((len(self.A), len(later.A)))], [later.B @ self.C, later.A]])
+        B, C = np.vstack([self.B, later.B @ self.D]), np.hstack([later.D @ self.C, later.C])
+        return System(A, B, C, later.D @ self.D)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """Event e applies ``jumps[owners[e]]`` at ``times[e]``; the state then flows for ``waits[e]``."""
+
+    flow: System
+    jumps: tuple[System, ...]
+    owners: Array
+    times: Array
+    waits: Array
+
+    @property
+    def period(self) -> float:
+        return float(self.waits.sum())
+
+    @cached_property
+    def transitions(self) -> Array:
+        """The flow's state map after each event."""
+        waits, which = np.unique(self.waits, return_inverse=True)
+        return np.asarray(expm(waits[:, None, None] * self.flow.A))[which]
+
+    def closed(self, centre: Array, factors: Array) -> "Loop":
+        jumps = tuple(jump.closed(centre, factors) for jump in self.jumps)
+        return replace(self, flow=self.flow.closed(centre, factors), jumps=jumps)
+
+    def select(self, outputs: list[int], inputs: list[int]) -> "Loop":
+        def chosen(system: System) -> System:
+            return System(system.A, system.B[:, inputs], system.C[outputs], system.D[outputs][:, inputs])
+
+        return replace(self, flow=chosen(self.flow), jumps=tuple(map(chosen, self.jumps)))
+
+    def state_maps(self, alphas: Array) -> Array:
+        """The map over one period for each α, with w = αz in the jumps of a tapped loop."""
+        jumps = [
+            jump.A + alphas[:, None, None] * (jump.B @ jump.C) if alphas.any() else jump.A
+            for jump in self.jumps
+        ]
+        state = np.broadcast_to(np.eye(len(self.flow.A)), (len(alphas), *self.flow.A.shape))
+        for owner, transition in zip(self.owners, self.transitions, strict=True):
+            state = transition @ (jumps[owner] @ state)
+        return state
+
+    def multipliers(self) -> Array:
+        """The eigenvalues of the nominal map over one period."""
+        return np.linalg.eigvals(_finite(self.state_maps(np.zeros(1))))[0]
+
+    def radii(self, alphas: Array) -> Array:
+        return np.asarray(np.abs(np.linalg.eigvals(_finite(self.state_maps(alphas)))).max(axis=-1))
+
+
+def _finite(maps: Array) -> Array:
+    """Maps that overflowed, replaced by ones with very large eigenvalues."""
+    good = np.isfinite(maps).all(axis=(-2, -1), keepdims=True)
+    return np.where(good, maps, _HUGE * np.eye(maps.shape[-1]))

@@ -1,0 +1,117 @@
+"""The values of real parameters at which the least uncertainty destabilises a loop."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from solvers.common.budget import Budget
+from solvers.mu.structure import Structure
+from solvers.sampled.aliases import Aliases
+from solvers.sampled.gains import FARTHEST
+from solvers.sampled.loop import Array, Loop
+from solvers.sampled.lower import estimate
+
+_CORNERS = 32
+_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A loop with blocks, some of them real parameters."""
+
+    loop: Loop
+    structure: Structure
+
+    @property
+    def count(self) -> int:
+        return len(self.structure.real)
+
+    @property
+    def dynamic(self) -> Structure:
+        return Structure(tuple(block for block in self.structure.blocks if block.kind != "real"))
+
+    def restricted(self, box: Array, radius: float) -> Loop:
+        """The loop whose unit uncertainty is the parameters in ``box`` and other blocks within ``radius``."""
+        centre, factors = (
+            np.zeros(self.structure.shape[::-1]),
+            np.full(self.structure.shape[1], radius, float),
+        )
+        real = (entry for entry in self.structure.channels if entry[0].kind == "real")
+        for (block, rows, columns), (low, high) in zip(real, box, strict=True):
+            centre[columns, rows], factors[columns] = np.eye(block.rows) * (low + high) / 2, (high - low) / 2
+        return self.loop.closed(centre, factors)
+
+    def fixed(self, values: Array) -> Loop:
+        """The loop at these parameters, with the channels of its dynamic blocks."""
+        rest = [ends for block, *ends in self.structure.channels if block.kind != "real"]
+        outputs, inputs = (
+            [i for ends in rest for i in range(ends[side].start, ends[side].stop)] for side in (0, 1)
+        )
+        return self.restricted(np.column_stack([values, values]), 1.0).select(outputs, inputs)
+
+    def excess(self, values: Array, size: float) -> float:
+        """Positive where the loop at ``values`` is unstable, or dynamic blocks of ``size`` make it so."""
+        try:
+            loop = self.fixed(values)
+            radius = float(np.abs(loop.multipliers()).max())
+            if not self.dynamic.blocks:
+                return min(radius, 1e3) - 1
+            if radius >= 1:
+                return size
+            return size - 1 / max(estimate(Aliases(loop, 1), self.dynamic, 3)[0], 1 / FARTHEST)
+        except np.linalg.LinAlgError:
+            return -1.0
+
+
+def _directions(count: int) -> Array:
+    if 2**count <= _CORNERS:
+        return np.array(list(itertools.product((-1.0, 1.0), repeat=count)))
+    return np.random.default_rng(0).choice([-1.0, 1.0], (_CORNERS, count))
+
+
+def _most_dangerous(family: Family, size: float, starts: Array, budget: Budget) -> tuple[float, Array]:
+    """The largest excess found in the box of this size, and its place in the unit box."""
+    found = [(family.excess(size * start, size), start) for start in starts if not budget.expired()]
+    excess, start = max(found, key=lambda pair: pair[0], default=(-math.inf, starts[0]))
+    if excess > 0 or budget.expired():
+        return excess, start
+    result = minimize(
+        lambda point: -family.excess(size * point, size),
+        start,
+        method="L-BFGS-B",
+        bounds=[(-1, 1)] * family.count,
+        options={"maxfun": 10 * (family.count + 1), "eps": 1e-4, "gtol": 1e-9, "ftol": 1e-12},
+    )
+    return -result.fun, result.x
+
+
+def worst_parameters(
+    family: Family, size: float, seed: Array | None, budget: Budget
+) -> tuple[Array, float] | None:
+    """Parameters, and a size of all the uncertainty that holds them, at the edge of instability.
+
+    The search starts from the box of ``size``, which grows until it holds an unstable point, and from
+    ``seed`` in it. Each round then moves inward along the most dangerous direction.
+    """
+    corners = _directions(family.count)
+    starts = corners if seed is None else seed[None] / size
+    while (worst := _most_dangerous(family, size, starts, budget))[0] <= 0:
+        size *= 2 if size < 16 else 16
+        if size > FARTHEST or budget.expired():
+            return None
+    for _ in range(_ROUNDS):
+        direction = worst[1]
+        if family.excess(0 * direction, 0.0) >= 0:
+            return None
+        size = brentq(
+            lambda t, at=direction: family.excess(t * at, t), 0, size, xtol=1e-300, rtol=1e-7, disp=False
+        )
+        size *= 1 - 1e-5
+        worst = _most_dangerous(family, size, np.vstack([direction, corners]), budget)
+        if worst[0] <= 0:
+            break
+    size /= 1 - 1e-5
+    return size * direction, size

@@ -1,0 +1,203 @@
+"""Scalings that make the L2 gain of D·M·D⁻¹ small."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from solvers.common.budget import Budget
+from solvers.mu.structure import Structure, adjoint
+from solvers.sampled.aliases import Aliases, Slots, local_peaks, sweep
+from solvers.sampled.loop import Array
+from solvers.sampled.scalings import Scale, Values
+
+Scales = tuple[Scale, ...]
+_DIRECTIONS = 3
+_WORKING = 10
+
+
+def unit_scales(structure: Structure) -> Scales:
+    return tuple(Scale.identity(1 if block.kind == "full" else block.rows) for block in structure.blocks)
+
+
+def _assembled(parts: list[Array], places: list[slice]) -> Array:
+    whole = np.zeros((*parts[0].shape[:2], places[-1].stop, places[-1].stop), complex)
+    for part, place in zip(parts, places, strict=True):
+        whole[..., place, place] = part if part.shape[-1] > 1 else part * np.eye(place.stop - place.start)
+    return whole
+
+
+def _compressed(factor: Array, near: int) -> Array:
+    """The rows of the near slots, and a triangle with the Gram matrix of all the others."""
+    count, rank = len(factor), factor.shape[-1]
+    far = np.linalg.qr(factor[:, near:].reshape(count, -1, rank), mode="r")
+    return np.concatenate([factor[:, :near].reshape(count, -1, rank), far], axis=1)
+
+
+class _Scaled:
+    """D·M·D⁻¹ on some slots, through a small matrix with the same leading singular values."""
+
+    def __init__(self, slots: Slots, structure: Structure, scales: Scales) -> None:
+        self.near, self.channels = slots.near, [ends for _, *ends in structure.channels]
+        self.values = [Values(scale, slots.frequency) for scale in scales]
+        left = _assembled([value.matrix for value in self.values], [rows for rows, _ in self.channels])
+        right = _assembled(
+            [value.inverse for value in self.values], [columns for _, columns in self.channels]
+        )
+        self.out, self.into = left @ slots.out, adjoint(slots.into @ right)
+        self.factors = _compressed(self.out, self.near), _compressed(self.into, self.near)
+        self.small = self.factors[0] @ adjoint(self.factors[1])
+        height, width = structure.shape
+        direct = left[:, : self.near] @ slots.direct[:, : self.near] @ right[:, : self.near]
+        for slot in range(self.near):
+            self.small[:, slot * height :, slot * width :][:, :height, :width] += direct[:, slot]
+        # The analog path of the far slots stands alone. It changes little with the angle, so one is enough.
+        self.alone = left[0, self.near :] @ slots.direct[0, self.near :] @ right[0, self.near :]
+
+    def gains(self) -> Array:
+        alone = np.linalg.svd(self.alone, compute_uv=False).max() if self.near else 0.0
+        return np.asarray(np.maximum(np.linalg.svd(self.small, compute_uv=False)[:, 0], alone))
+
+    def _expanded(self, factor: Array, own: Array, far: Array) -> Array:
+        count, _, size, _ = factor.shape
+        near = own[:, : self.near * size].reshape(count, self.near, size, own.shape[-1])
+        return np.concatenate([near, factor[:, self.near :] @ far[:, None]], axis=1)
+
+    def smoothed(self, power: float) -> tuple[float, float, Array, Array]:
+        """The largest singular value, the logarithm of the ``power``-norm of the leading ones, and on each
+        slot the sums of uu* and of vv* over their vectors, weighted by their shares in that norm."""
+        left, values, right = np.linalg.svd(self.small, full_matrices=False)
+        left, right = left[..., :_DIRECTIONS], adjoint(right)[..., :_DIRECTIONS]
+        values = values[:, None, :_DIRECTIONS] + 1e-150
+        u = self._expanded(self.out, left, adjoint(self.factors[1]) @ right / values)
+        v = self._expanded(self.into, right, adjoint(self.factors[0]) @ left / values)
+        top = float(values.max())
+        if self.near:
+            left, alone, right = np.linalg.svd(self.alone, full_matrices=False)
+            top = max(top, alone.max())
+        shares = (values / top) ** power
+        outputs, inputs = (u * shares[:, None]) @ adjoint(u), (v * shares[:, None]) @ adjoint(v)
+        total = shares.sum()
+        if self.near:
+            # Far slots are many and alike, so together they count as one.
+            shares = (alone[:, None] / top) ** power / len(alone)
+            outputs[0, self.near :] += (left * shares) @ adjoint(left)
+            inputs[0, self.near :] += (adjoint(right) * shares) @ right
+            total += shares.sum()
+        return top, math.log(top) + math.log(total) / power, outputs / total, inputs / total
+
+    def pulls(self, outputs: Array, inputs: Array) -> list[Array]:
+        """For each block, the matrix by which dD·D⁻¹ changes the smoothed logarithm on each slot."""
+        pulls = []
+        for value, (rows, columns) in zip(self.values, self.channels, strict=True):
+            ends = [outputs[..., rows, rows], inputs[..., columns, columns]]
+            if value.matrix.shape[-1] == 1:
+                ends = [np.einsum("...ii", end)[..., None, None] for end in ends]
+            pulls.append(ends[0] - ends[1])
+        return pulls
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The estimated gain under some scalings, with the response at the angles where it is highest."""
+
+    structure: Structure
+    scales: Scales
+    gain: float
+    slots: Slots
+
+    @cached_property
+    def _directions(self) -> tuple[_Scaled, Array, Array]:
+        scaled = _Scaled(self.slots, self.structure, self.scales)
+        return scaled, *scaled.smoothed(300.0)[2:]
+
+    def _frequency(self, weights: Array) -> float:
+        frequency = self.slots.frequency
+        return float(abs(frequency.flat[np.where(np.isnan(frequency), -1, weights).argmax()]))
+
+    @property
+    def frequency(self) -> float:
+        """The alias that carries most of the worst input."""
+        return self._frequency(np.einsum("...ii", self._directions[2]).real)
+
+    @property
+    def shares(self) -> list[float]:
+        """The share of each block in the gain."""
+        scaled, _, inputs = self._directions
+        return [float(np.einsum("tkii", inputs[..., place, place]).real) for _, place in scaled.channels]
+
+    def grown(self) -> Scales:
+        """One more section for each block that is not real, at the frequency that asks most for it."""
+        scaled, outputs, inputs = self._directions
+        return tuple(
+            scale if block.kind == "real" else scale.grown(self._frequency(np.abs(pull).sum(axis=(2, 3))))
+            for block, scale, pull in zip(
+                self.structure.blocks, self.scales, scaled.pulls(outputs, inputs), strict=True
+            )
+        )
+
+
+def gain_curve(aliases: Aliases, structure: Structure, scales: Scales, angles: Array) -> Array:
+    return _Scaled(aliases.at(angles), structure, scales).gains()
+
+
+def scaled_peak(aliases: Aliases, structure: Structure, scales: Scales, zooms: int = 4) -> Peak:
+    corners = np.concatenate([np.exp(scale.sections[..., 1]).ravel() for scale in scales])
+    folded = np.abs(np.angle(np.exp(1j * corners * aliases.loop.period)))
+    grid = aliases.angles()
+    grid = np.union1d(grid, np.clip(folded, grid[0], grid[-1]))
+    angles, gains = sweep(partial(gain_curve, aliases, structure, scales), grid, zooms)
+    chosen = local_peaks(gains)[:4]
+    highest = grid[np.argsort(-gains[np.isin(angles, grid)])[: _WORKING - len(chosen)]]
+    return Peak(structure, scales, float(gains.max()), aliases.at(np.concatenate([angles[chosen], highest])))
+
+
+def _descend(slots: Slots, start: Peak, power: float, enough: float, steps: int, budget: Budget) -> Scales:
+    cuts = np.cumsum([len(scale.vector()) for scale in start.scales])[:-1]
+    best = [(math.inf, start.scales)]
+
+    def objective(vector: Array) -> tuple[float, Array]:
+        scales = tuple(map(Scale.with_vector, start.scales, np.split(vector, cuts)))
+        scaled = _Scaled(slots, start.structure, scales)
+        top, value, outputs, inputs = scaled.smoothed(power)
+        if top < best[0][0]:
+            best[0] = top, scales
+        if top <= enough or budget.expired():
+            raise StopIteration
+        return value, np.concatenate(list(map(Values.gradient, scaled.values, scaled.pulls(outputs, inputs))))
+
+    with suppress(StopIteration, np.linalg.LinAlgError):
+        minimize(
+            objective,
+            np.concatenate([scale.vector() for scale in start.scales]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[pair for scale in start.scales for pair in scale.bounds()],
+            options={"maxfun": steps, "maxcor": 30, "ftol": 1e-4 / power, "gtol": 1e-7},
+        )
+    return best[0][1]
+
+
+def improve(
+    aliases: Aliases, start: Peak, enough: float, powers: tuple[float, ...], budget: Budget, zooms: int = 4
+) -> Peak:
+    """Lower the gain until it is ``enough``, with one round for each power of the smoothing norm.
+
+    A round works on the angles at which this and earlier rounds found the gain highest.
+    """
+    best = peak = start
+    slots, steps = (
+        start.slots,
+        20 + 10 * sum(scale.sections.size + scale.coupling.size for scale in start.scales),
+    )
+    for power in powers:
+        if best.gain <= enough or budget.expired():
+            break
+        scales = _descend(slots, peak, power, enough * (1 - 0.1 / power), min(steps, 120), budget)
+        peak = scaled_peak(aliases, start.structure, scales, zooms)
+        best = peak if peak.gain < best.gain else best
+        slots = aliases.at(np.union1d(slots.angles, peak.slots.angles[:5]))
+    return best
