@@ -74,14 +74,29 @@ class Structure:
             )
 
 
-def _read_table(field: Field, name: str) -> Block:
-    table = field.table(("type",), ("size", "name", "bound"))
-    kind = table["type"].keyword(TYPES)
-    size = table.get("size", field.child("size", 1))
+def read_size(table: Field, kind: str) -> tuple[int, int]:
+    """The rows and columns that the key ``size`` gives a block of this type."""
+    size = table.get("size") or table.child("size", 1)
     sides = size.items(2) if isinstance(size.value, list) else [size, size]
     rows, columns = (side.integer(1, limits.CHANNELS) for side in sides)
     if rows != columns and kind != "full":
         raise size.error(f"a {kind} block is a repeated scalar: give the number of repetitions")
+    return rows, columns
+
+
+def require_type(kind: str, types: Sequence[str], field: Field) -> None:
+    if kind not in types:
+        other = "linf" if kind == "ltv" else "robust-stability"
+        raise field.error(
+            f"this kind takes blocks of type {', '.join(types)}, not {kind}; "
+            f'change the type, or use kind = "{other}"'
+        )
+
+
+def _read_table(field: Field, name: str) -> Block:
+    table = field.table(("type",), ("size", "name", "bound"))
+    kind = table["type"].keyword(TYPES)
+    rows, columns = read_size(field, kind)
     return Block(
         kind,
         rows,
@@ -111,12 +126,7 @@ def read_blocks(field: Field, types: Sequence[str] = TIME_INVARIANT) -> Structur
     blocks: list[Block] = []
     for position, item in enumerate(field.items(most=limits.CHANNELS), start=1):
         block = (_read_table if isinstance(item.value, dict) else _read_pair)(item, f"block {position}")
-        if block.type not in types:
-            other = "linf" if block.type == "ltv" else "robust-stability"
-            raise item.error(
-                f"this kind takes blocks of type {', '.join(types)}, not {block.type}; "
-                f'change the type, or use kind = "{other}"'
-            )
+        require_type(block.type, types, item)
         if any(block.name == earlier.name for earlier in blocks):
             raise item.error(
                 f"two blocks are named '{block.name}'; for a repeated scalar give one block a size"

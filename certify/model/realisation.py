@@ -11,7 +11,7 @@ from certify.model.matrices import Array
 from certify.model.statespace import Clock, StateSpace, diagonal
 
 Ratio = tuple[fmpq_poly, fmpq_poly]
-_PRIME = 2**61 - 1
+PRIME = 2**61 - 1
 
 
 def polynomial(descending: Sequence[float] | Array) -> fmpq_poly:
@@ -35,14 +35,21 @@ def companion(numerators: Sequence[fmpq_poly], denominator: fmpq_poly, clock: Cl
     return StateSpace(A, B, C, D, clock)
 
 
+def echelon_basis(rows: Array) -> tuple[Array, list[int]]:
+    """A basis of the span of exact ``rows``, and the pivot columns on which it is the identity."""
+    echelon, rank = balls.rational_matrix(rows).rref()
+    basis = balls.unpack(echelon)[:rank]
+    return basis, [next(column for column, entry in enumerate(row) if entry != 0) for row in basis]
+
+
 def _observable_modulo_prime(system: StateSpace) -> bool:
     """A quick sufficient test: a rank that is full modulo a prime is full."""
-    A, C = (nmod_mat(balls.rational_matrix(part).numer_denom()[0], _PRIME) for part in (system.A, system.C))
+    A, C = (nmod_mat(balls.rational_matrix(part).numer_denom()[0], PRIME) for part in (system.A, system.C))
     rows = []
     for _ in range(system.states):
         rows += C.tolist()
         C = C * A
-    return bool(nmod_mat(rows, _PRIME).rank() == system.states)
+    return bool(nmod_mat(rows, PRIME).rank() == system.states)
 
 
 def observable_part(system: StateSpace) -> StateSpace:
@@ -50,16 +57,13 @@ def observable_part(system: StateSpace) -> StateSpace:
     if not system.states or _observable_modulo_prime(system):
         return system
     # Powers of A act on C itself: the entries of an echelon form are far longer.
-    basis, rows, latest = balls.zeros(0, system.states), system.C, system.C
-    while True:
-        echelon, rank = balls.rational_matrix(rows).rref()
-        if rank == len(basis):
-            break
-        basis = balls.unpack(echelon)[:rank]
-        latest = balls.product(latest, system.A)
+    rank, rows, latest = 0, system.C, system.C
+    basis, pivots = echelon_basis(rows)
+    while rank < len(basis):
+        rank, latest = len(basis), balls.product(latest, system.A)
         rows = np.vstack([rows, latest])
+        basis, pivots = echelon_basis(rows)
     # The basis is the identity on its pivot columns, so picking those columns inverts it.
-    pivots = [next(column for column, entry in enumerate(row) if entry != 0) for row in basis]
     A, B = balls.product(basis, system.A[:, pivots]), balls.product(basis, system.B)
     return replace(system, A=A, B=B, C=system.C[:, pivots])
 

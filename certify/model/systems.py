@@ -14,7 +14,27 @@ from certify.model.matrices import Array, read_matrix, read_vector, size_text
 from certify.model.realisation import Ratio, delay_line, polynomial, realise
 from certify.model.statespace import CONTINUOUS, Clock, StateSpace
 
-_KEYS = ("A", "B", "C", "D", "num", "den", "zeros", "poles", "gain", "taps", "dt", "re", "im", "file")
+_KEYS = (
+    "A",
+    "B",
+    "C",
+    "D",
+    "num",
+    "den",
+    "zeros",
+    "poles",
+    "gain",
+    "taps",
+    "expression",
+    "dt",
+    "re",
+    "im",
+    "file",
+)
+
+
+class ImproperError(InputError):
+    """A ratio that has no state-space form by itself, though it may be part of an expression."""
 
 
 @contextmanager
@@ -43,16 +63,15 @@ def _require_size(field: Field, count: int, most: int, what: str) -> None:
         raise field.error(f"has {count} {what}; the limit is {most}")
 
 
-def _read_state_space(field: Field) -> StateSpace:
-    table = field.table(("A", "B", "C"), ("D", "dt"))
-    A, B, C = (read_matrix(table[name], real=True) for name in "ABC")
-    D = read_matrix(table["D"], real=True) if "D" in table else np.zeros((1, 1))
+def fit_state_space(table: dict[str, Field], matrices: dict[str, Array]) -> StateSpace:
+    """The system of exact A, B, C and perhaps D, once their sizes are found to agree."""
+    A, B, C, D = (matrices.get(name, balls.zeros(1, 1)) for name in "ABCD")
     states = len(A)
     _require_size(table["A"], states, limits.STATES, "states")
     if A.shape != (states, states):
         raise table["A"].error(f"must be square, but is {size_text(A.shape)}")
     if not states and not B.size and not C.size:
-        B, C = np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
+        B, C = balls.zeros(0, D.shape[1]), balls.zeros(D.shape[0], 0)
     if B.shape == (1, states):
         B = B.T
     if len(B) != states:
@@ -60,12 +79,17 @@ def _read_state_space(field: Field) -> StateSpace:
     if C.shape[1] != states:
         raise table["C"].error(f"has {C.shape[1]} columns, but A has {states}")
     shape = len(C), B.shape[1]
-    if D.shape == (1, 1) and not D.any():
-        D = np.zeros(shape)
+    if D.shape == (1, 1) and D[0, 0] == 0:
+        D = balls.zeros(*shape)
     if D.shape != shape:
         raise table["D"].error(f"is {size_text(D.shape)}, but C and B make it {size_text(shape)}")
-    A, B, C, D = map(balls.exact, (A, B, C, D))
     return StateSpace(A, B, C, D, read_clock(table.get("dt")))
+
+
+def _read_state_space(field: Field) -> StateSpace:
+    table = field.table(("A", "B", "C"), ("D", "dt"))
+    given = (name for name in "ABCD" if name in table)
+    return fit_state_space(table, {name: balls.exact(read_matrix(table[name], real=True)) for name in given})
 
 
 def _is_grid(field: Field) -> bool:
@@ -85,9 +109,10 @@ def _grid(field: Field, like: list[list[Field]] | None = None) -> list[list[Fiel
 
 def _proper(numerator: fmpq_poly, denominator: fmpq_poly, field: Field) -> Ratio:
     if numerator.degree() > denominator.degree():
-        raise field.error(
+        raise ImproperError(
             f"the system is improper: its numerator has degree {numerator.degree()} "
-            f"and its denominator degree {denominator.degree()}"
+            f"and its denominator degree {denominator.degree()}",
+            field.path,
         )
     return numerator, denominator
 
@@ -121,11 +146,16 @@ def _realise(entries: list[list[Ratio]], field: Field) -> StateSpace:
     return realise(entries, read_clock(field.get("dt")))
 
 
-def _read_transfer(field: Field) -> StateSpace:
+def transfer_entries(field: Field) -> list[list[tuple[Field, Field]]]:
+    """The numerator and the denominator of each entry of a ``{num, den}`` system."""
     table = field.table(("num", "den"), ("dt",))
     numerators = _grid(table["num"])
     rows = zip(numerators, _grid(table["den"], numerators), strict=True)
-    return _realise([list(map(_read_ratio, *row)) for row in rows], field)
+    return [list(zip(*row, strict=True)) for row in rows]
+
+
+def _read_transfer(field: Field) -> StateSpace:
+    return _realise([[_read_ratio(*entry) for entry in row] for row in transfer_entries(field)], field)
 
 
 def _read_roots(field: Field) -> StateSpace:
@@ -184,10 +214,14 @@ def _read_form(field: Field) -> StateSpace:
     return StateSpace.static(balls.exact(read_matrix(field, real=True)))
 
 
+def require_channels(field: Field, shape: tuple[int, int]) -> None:
+    if 0 in shape:
+        raise field.error("the system needs at least one input and one output")
+    _require_size(field, max(shape), limits.CHANNELS, "channels")
+
+
 def read_system(field: Field) -> StateSpace:
     """An exact, proper system from state space, polynomials, roots, taps or a static gain."""
     system = _read_form(field)
-    if 0 in system.shape:
-        raise field.error("the system needs at least one input and one output")
-    _require_size(field, max(system.shape), limits.CHANNELS, "channels")
+    require_channels(field, system.shape)
     return system

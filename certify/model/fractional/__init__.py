@@ -1,0 +1,1 @@
+"""Exact linear fractional forms of models that hold uncertain quantities."""

@@ -1,0 +1,53 @@
+"""Which of the modes that a connection hides belong to the user's loop, and which are mere copies."""
+
+from collections.abc import Sequence
+
+from flint import fmpq_poly
+
+from certify.model.errors import InputError
+from certify.model.fractional.effort import Effort, words
+from certify.model.fractional.lft import Lft
+from certify.model.fractional.ratios import Ring, expand
+from certify.model.fractional.smallest import modes_of
+
+
+def poles(forms: Sequence[Lft], effort: Effort) -> fmpq_poly:
+    """The polynomial of all their finite modes, at generic values of the uncertain symbols."""
+    product = fmpq_poly([1])
+    for form in forms:
+        effort.spend(100 + len(form.symbols) ** 4 * words(form.system.A) // 50)
+        product *= form.poles()
+    return product
+
+
+def repeats(hidden: fmpq_poly, visible: fmpq_poly) -> fmpq_poly:
+    """The factor of ``hidden`` whose roots are all roots of ``visible``."""
+    rest = hidden
+    while (common := rest.gcd(visible)).degree() > 0:
+        rest //= common
+    return hidden // rest
+
+
+def _split(part: Lft, effort: Effort) -> list[Lft]:
+    ring = Ring(part.uncertain, part.clock, effort)
+    return modes_of(expand(part, ring)[1], ring)
+
+
+def genuine(parts: Sequence[Lft], copies: fmpq_poly, effort: Effort) -> list[Lft]:
+    """Proper forms for the finite modes of ``parts``, less those that the polynomial ``copies`` counts."""
+    kept, waiting = [], [(part, part.commutative) for part in parts]
+    while waiting:
+        part, divisible = waiting.pop(0)
+        modes = poles([part], effort)
+        common, proper = modes.gcd(copies), part.proper()
+        if common.degree() == modes.degree():
+            copies //= common
+        elif divisible and (proper is None or common.degree() > 0):
+            waiting += [(factor, False) for factor in _split(part, effort)]
+        elif proper is None:
+            raise InputError(
+                "an improper factor cancels here and cannot be set apart; write the model without it"
+            )
+        else:
+            kept.append(proper)
+    return kept
