@@ -19,7 +19,7 @@ from certify.model.statespace import CONTINUOUS, StateSpace, diagonal
 
 TAPS = 30
 PERIOD = Fraction(1, 10**7)
-SOURCE = "Cadotte, Michalska and Boulet, Robust l-infinity stability of systems with repeated perturbations: a case study"
+SOURCE = "Cadotte, Michalska and Boulet, case study of systems with repeated perturbations"
 
 # Table 1: the ideal noise ratio in dB, the first stage's feedback resistor over 1 kΩ to ground, and K.
 SETTINGS = {
@@ -108,9 +108,10 @@ def problem_text(setting: int) -> str:
 kind = "linf"
 name = "Op-amp noise reduction, setting {setting}"
 description = """
-Two identical op-amps share one time-varying perturbation. Below 1, noise of 10 mV never moves the output by
-15 mV. Ideal noise ratio {SETTINGS[setting][0]} dB; the first {TAPS} taps of Tustin's discretisation at 1e-7 s."""
-blocks = [{{ type = "ltv", size = 2, name = "op-amp" }}, {{ type = "ltv", size = 1, name = "performance" }}]
+Two identical op-amps share one time-varying perturbation. Below 1, noise of 10 mV never moves the output
+by 15 mV. The ideal noise ratio is {SETTINGS[setting][0]} dB.
+The system is the first {TAPS} taps of Tustin's discretisation at 1e-7 s."""
+blocks = [{{ type = "ltv", size = 2, name = "op-amp" }}, {{ type = "ltv", name = "performance" }}]
 
 [system]
 dt = 1e-7

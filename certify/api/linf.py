@@ -19,6 +19,8 @@ def linf(
     system: Any,
     blocks: Any = None,
     *,
+    uncertain: Mapping[str, Any] | None = None,
+    systems: Mapping[str, Any] | None = None,
     performance: bool | None = None,
     discretise: Mapping[str, Any] | None = None,
     truncate: int | None = None,
@@ -33,6 +35,8 @@ def linf(
     blocks : list of dict
         Blocks such as ``{"type": "ltv", "size": 2}``, in order along the diagonal of Δ. An uncertain model
         brings its own.
+    uncertain, systems : mapping, optional
+        The names in an expression, where ``system`` is one.
     performance : bool, optional
         Close the channels that the blocks leave free with a performance block. A norm below 1 then also
         proves their peak-to-peak gain below 1 for every Δ.
@@ -52,6 +56,7 @@ def linf(
     (3.0, 3.0)
     """
     fields = {"performance": performance, "discretise": discretise, "truncate": truncate}
+    fields |= {"uncertain": uncertain, "systems": systems}
     return solve_kind("linf", {"system": _stated(system), "blocks": blocks, **fields}, **settings)
 
 
@@ -61,6 +66,8 @@ def linf_scaling(
     augment: int | Sequence[int] | None = None,
     *,
     norm: str | None = None,
+    uncertain: Mapping[str, Any] | None = None,
+    systems: Mapping[str, Any] | None = None,
     performance: bool | None = None,
     discretise: Mapping[str, Any] | None = None,
     truncate: int | None = None,
@@ -70,7 +77,7 @@ def linf_scaling(
 
     Parameters
     ----------
-    system, blocks, performance, discretise, truncate, **settings
+    system, blocks, uncertain, systems, performance, discretise, truncate, **settings
         As for ``linf``.
     augment : int or list of int, optional
         How many zero rows and columns to add to each block of M. One number is for the repeated blocks.
@@ -86,5 +93,6 @@ def linf_scaling(
     (3.0, 3.0)
     """
     fields = {"performance": performance, "discretise": discretise, "truncate": truncate}
+    fields |= {"uncertain": uncertain, "systems": systems}
     stated = {"system": _stated(system), "blocks": blocks, "augment": augment, "norm": norm, **fields}
     return solve_kind("linf-scaling", stated, **settings)

@@ -1,7 +1,7 @@
 """The ℓ∞ structured norm: a discrete system in a loop with repeated time-varying perturbations."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -45,6 +45,9 @@ class Loop:
     def restricted(self, channels: Sequence[int]) -> "Loop":
         sides = self.outputs, self.inputs, self.owners
         return Loop(*(tuple(side[channel] for channel in sorted(channels)) for side in sides))
+
+    def of_blocks(self, blocks: Collection[int]) -> "Loop":
+        return self.restricted([channel for channel, owner in enumerate(self.owners) if owner in blocks])
 
 
 def spans(sizes: Sequence[int]) -> list[slice]:
@@ -123,20 +126,24 @@ class LinfProblem(Problem):
         return [Loop(channels + (row,) * free, tuple(range(inputs)), owners) for row in rows]
 
     @cached_property
-    def pieces(self) -> list[Loop]:
-        """The strongly connected parts of those loops. Δ is diagonal, so a loop is stable if its parts are."""
+    def coupled(self) -> Array:
+        """Which entries of the system are not identically zero."""
         system = self.system
-        coupled = couplings(system) if isinstance(system, StateSpace) else system[: self.truncate].any(axis=0)
+        return couplings(system) if isinstance(system, StateSpace) else system[: self.truncate].any(axis=0)
+
+    @cached_property
+    def pieces(self) -> list[Loop]:
+        """The strongly connected parts of the loops. Δ is diagonal, so a loop is stable if its parts are."""
         found: list[Loop] = []
         for loop in self.loops:
-            found += map(loop.restricted, cyclic_components(coupled[np.ix_(loop.outputs, loop.inputs)]))
+            found += map(loop.restricted, cyclic_components(self.coupled[np.ix_(loop.outputs, loop.inputs)]))
         return sorted(set(found), key=lambda loop: (loop.inputs, loop.outputs))
 
 
-def _read_system(fields: Field) -> tuple[StateSpace | Array, Structure]:
+def _read_system(fields: Field, performance: bool) -> tuple[StateSpace | Array, Structure]:
     given = fields.get("system")
-    if given is None or not given.has("taps") or fields.has("uncertain") or fields.has("loop"):
-        model = read_interconnection(fields, ("ltv",))
+    if given is None or not given.has("taps") or any(map(fields.has, ("uncertain", "loop", "systems"))):
+        model = read_interconnection(fields, ("ltv",), performance=performance)
         return model.system, model.structure
     return read_taps(given)[0], read_blocks(fields.get("blocks") or fields.child("blocks", []), ("ltv",))
 
@@ -156,19 +163,19 @@ def _read_time_base(fields: Field, system: StateSpace | Array) -> Discretisation
 
 def read_plant(fields: Field) -> tuple[Any, Structure, bool, Discretisation | None, int | None]:
     """The fields of a ``LinfProblem`` after its header."""
-    system, structure = _read_system(fields)
     performance = fields["performance"].flag() if fields.has("performance") else False
+    system, structure = _read_system(fields, performance)
     shape, blocks = system.shape[-2:], fields.get("blocks") or fields.child("blocks", None)
-    if not structure and not performance:
-        raise blocks.error("at least one block is needed; for the plain ℓ1 norm set performance = true")
     if performance:
         structure.require_fit(shape, fields["performance"], "system", spare=True)
-    elif not fields.has("uncertain"):
-        if min(shape) > structure.shape[0]:
-            raise blocks.error(
-                f"sizes do not match: the blocks need a {size_text(structure.shape)} system, but it is "
-                f"{size_text(shape)}; if the other channels are for performance, set performance = true"
-            )
+    elif not structure:
+        raise blocks.error("at least one block is needed; for the plain ℓ1 norm set performance = true")
+    elif min(shape) > structure.shape[0]:
+        raise blocks.error(
+            f"sizes do not match: the blocks need a {size_text(structure.shape)} system, but it is "
+            f"{size_text(shape)}; if the other channels are for performance, set performance = true"
+        )
+    else:
         structure.require_fit(shape, blocks, "system")
     truncate = fields["truncate"].integer(1, limits.TAPS) if fields.has("truncate") else None
     return system, structure, performance, _read_time_base(fields, system), truncate

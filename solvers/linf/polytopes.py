@@ -140,7 +140,7 @@ def _supports(
 
 
 def _cuts(body: Polytope, sample: Array, weights: Array, wanted: Array) -> tuple[Array, Array]:
-    """For each vertex that stands out along some of the sample: what that costs, and a direction to cut it."""
+    """For each vertex that stands out along the sample: what that costs, and a direction to cut it."""
     chosen, y = body.decompose(sample)
     excess = weights * np.maximum(1 - wanted / y.sum(axis=1), 0)
     order = np.argsort(-excess, kind="stable")

@@ -76,17 +76,26 @@ def _descend(taps: Array, mask: Array, x: Array, tol: float, budget: Budget) -> 
     return values, best
 
 
-def minimise(
-    taps: Array, sizes: Sizes, sides: Sizes, starts: int, budget: Budget, first: list[Array] | None = None
-) -> tuple[float, list[Array]]:
-    """The least ‖D⁻¹MD‖₁ found and the blocks of D, from ``first`` or I and from random scalings.
+def modal(taps: Array, sizes: Sizes, sides: Sizes) -> list[Array]:
+    """Real eigenvectors of a random sum of each block's taps: these show any subspace that all taps keep."""
+    mixed = np.tensordot(np.random.default_rng(0).standard_normal(len(taps)), taps, 1)
+    scalings = [np.eye(side) for side in sides]
+    for D, span in zip(scalings, spans(sizes), strict=True):
+        values, vectors = np.linalg.eig(mixed[span, span])
+        if np.linalg.cond(vectors) < 1e12:
+            D[: len(values), : len(values)] = np.where(values.imag < 0, vectors.imag, vectors.real)
+    return scalings
+
+
+def minimise(taps: Array, sizes: Sizes, sides: Sizes, starts: int, budget: Budget) -> list[Array]:
+    """The blocks of the best D found, from I and from random scalings.
 
     The taps should be balanced. Blocks of D with ``sides`` above ``sizes`` augment M.
     """
     padded, owners = augmented(taps, sizes, sides), np.repeat(range(len(sides)), sides)
     mask = owners[:, None] == owners
     x = np.random.default_rng(0).uniform(-1, 1, (starts, mask.sum()))
-    x[0] = np.concatenate(first, axis=None) if first else np.eye(len(mask))[mask]
+    x[0] = np.eye(len(mask))[mask]
     step = max(1, _CHUNK // max(padded.size, x.shape[1] ** 2))
     found = [
         _descend(padded, mask, x[top : top + step], 1e-9, budget)
@@ -96,4 +105,4 @@ def minimise(
     values, points = map(np.concatenate, zip(*found, strict=True))
     D = np.zeros(mask.shape)
     D[mask] = points[np.nanargmin(values)]
-    return float(np.exp(np.nanmin(values))), [D[span, span] for span in spans(sides)]
+    return [D[span, span] for span in spans(sides)]

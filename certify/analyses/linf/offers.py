@@ -56,8 +56,6 @@ def settle_stability(problem: LinfProblem, run: Run) -> bool:
     system = problem.system
     if isinstance(system, StateSpace) and system.states and _offer_unstable(system, run):
         return False
-    if not problem.performance and problem.shape != problem.structure.shape:
-        run.note("this is about stability alone; set performance = true for the peak-to-peak gain as well")
     # Raises ArithmeticError if stability cannot be proved either.
     return bool(problem.impulse.tails)
 

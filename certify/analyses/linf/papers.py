@@ -20,7 +20,7 @@ _MOST_POINTS = 64
 _GROUPINGS = {"parallel": group_by_direction, "signs": group_by_signs}
 
 
-def _sharp_count(problem: LinfProblem, loop: Loop, tol: float) -> tuple[int, list[Array]]:
+def sharp_count(problem: LinfProblem, loop: Loop, tol: float) -> tuple[int, list[Array]]:
     """Enough taps for ``tol``, and for every digit where that is cheap."""
     count, axes = balanced(problem, loop, tol / 100)
     return max(count, min(balanced(problem, loop, 1e-14)[0], _CHEAP_TAPS)), axes
@@ -37,7 +37,7 @@ def unstructured(problem: LinfProblem, run: Run) -> None:
     """‖M‖₁."""
     found = []
     for loop in problem.loops:
-        count = _sharp_count(problem, loop, run.tol)[0]
+        count = sharp_count(problem, loop, run.tol)[0]
         bodies = {"taps": count, "scalings": [np.eye(size).tolist() for size in loop.sizes]}
         found.append((proved_gain(problem, loop, bodies), bodies))
     _offer_all(run, "loops", found)
@@ -49,7 +49,7 @@ def perron_bounds(
 ) -> tuple[tuple[float, Evidence], Lower | None]:
     """The Perron root of the entries' ℓ1 norms as an upper bound, and as a lower one if no block repeats."""
     loop = problem.pieces[piece]
-    count, axes = _sharp_count(problem, loop, tol)
+    count, axes = sharp_count(problem, loop, tol)
     response, scales = problem.response(count, loop), spread(axes).diagonal()
     norms = abs(response.taps.mid).sum(axis=0)
     vector = perron((norms + response.tail) * scales / scales[:, None], 1e-15)[1] * scales
@@ -85,12 +85,12 @@ def _per_block(problem: LinfProblem, loop: Loop, field: Field | None, default: i
 
 def best_scaling(problem: LinfProblem, loop: Loop, extra: list[int], run: Run, budget: Budget) -> Evidence:
     """The best D that local searches find, with ``extra`` more rows in each block."""
-    count, axes = _sharp_count(problem, loop, run.tol)
+    count, axes = sharp_count(problem, loop, run.tol)
     taps = changed(problem.response(count, loop).taps.mid, axes)
     if count > _CHEAP_TAPS // 4:
         taps = grouped(taps, loop.sizes, group_by_direction(taps, loop.sizes, 1e-3))
     sides = [size + more for size, more in zip(loop.sizes, extra, strict=True)]
-    blocks = minimise(taps, loop.sizes, sides, read_starts(run), budget)[1]
+    blocks = minimise(taps, loop.sizes, sides, read_starts(run), budget)
     for D, L in zip(blocks, axes, strict=True):
         D[: len(L)] = L @ D[: len(L)]
     return {"taps": count, "scalings": [D.tolist() for D in blocks]}

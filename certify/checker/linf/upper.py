@@ -31,7 +31,7 @@ def _spread(blocks: Sequence[Array]) -> Array:
     return matrix
 
 
-def _sandwich(response: Response, changes: Sequence[Array], sizes: Sequence[int]) -> Response:
+def sandwich(response: Response, changes: Sequence[Array], sizes: Sequence[int]) -> Response:
     """D⁻¹MD, for the blocks of D, where M has zero rows and columns added to fit each block."""
     inverses = [Intervals.inverse(D)[:, :size] for D, size in zip(changes, sizes, strict=True)]
     left = Intervals(_spread([part.mid for part in inverses]), _spread([part.rad for part in inverses]))
@@ -49,7 +49,7 @@ def scaling_gain(
     for index, (field, size) in enumerate(zip(scalings.items(len(sizes)), sizes, strict=True)):
         side = sides[index] if sides else max(size, len(field.items(most=2 * limits.CHANNELS)))
         changes.append(read_array(field, side, side))
-    scaled = _sandwich(response, changes, sizes)
+    scaled = sandwich(response, changes, sizes)
     rows = scaled.taps.magnitude.sum(axis=(0, 2)) + scaled.tail.sum(axis=1)
     return float(above(rows, scaled.taps.mid[:, 0].size + 1).max())
 
@@ -72,7 +72,7 @@ class _Polytope:
         return _Polytope(facets, bases, np.linalg.inv(bases), reach)
 
     def _choose(self, directions: Array) -> Array:
-        """A good basis for each direction: that of the farthest vertex or, if its signs are mixed, the best."""
+        """For each direction, the basis of the farthest vertex or, if its signs are mixed, the best."""
         chosen = abs(directions @ np.einsum("bpq->pb", self.inverses)).argmax(axis=1)
         y = np.einsum("np,npq->nq", directions, self.inverses[chosen])
         doubtful = np.einsum("np->n", abs(y)) > abs(np.einsum("np->n", y)) * (1 + 1e-14)
@@ -124,7 +124,7 @@ def _spectral_norm(gram: Intervals) -> Array:
 def ellipsoid_gain(response: Response, sizes: Sequence[int], ellipsoids: Field) -> float:
     """The bound for P_I = L_I·ball. With G = L⁻¹ML and any t > 0, (Σ‖Gᵀu‖)² ≤ Σt · uᵀ(Σ GGᵀ/t)u."""
     bodies = list(zip(ellipsoids.items(len(sizes)), sizes, strict=True))
-    scaled = _sandwich(response, [read_array(field["axes"], size, size) for field, size in bodies], sizes)
+    scaled = sandwich(response, [read_array(field["axes"], size, size) for field, size in bodies], sizes)
     gains, starts = [], [span.start for span in spans(sizes)]
     for (field, size), span in zip(bodies, spans(sizes), strict=True):
         G = scaled.taps[:, span]

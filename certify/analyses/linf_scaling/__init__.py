@@ -1,0 +1,36 @@
+"""The global minimum of a scaled norm."""
+
+import numpy as np
+
+from certify.analyses.chart import Chart, Series
+from certify.analyses.linf.offers import settle_stability
+from certify.analyses.linf.papers import read_starts
+from certify.analyses.linf_scaling import l1, l2
+from certify.analyses.run import Run
+from certify.model.fields import Field
+from certify.model.linf_scaling import LinfScalingProblem
+from certify.model.matrices import read_matrix
+
+METHODS = ("global",)
+OPTIONS = ("starts",)
+
+
+def analyse(problem: LinfScalingProblem, run: Run) -> None:
+    read_starts(run)
+    if not settle_stability(problem, run):
+        return
+    if not problem.pieces:
+        run.offer_upper(0.0, {})
+    else:
+        (l1 if problem.norm == "l1" else l2).minimise(problem, run)
+
+
+def charts(problem: LinfScalingProblem, certificate: Field) -> list[Chart]:
+    """The tree's bound as it grew, under the best scaling's norm."""
+    history = (certificate.get("reported") or Field({})).get("history")
+    if history is None:
+        return []
+    nodes, bounds = read_matrix(history, real=True).T
+    best = np.full(len(nodes), certificate["upper"].magnitude())
+    series = [Series("least bound of a box", nodes, bounds), Series("best scaling", nodes, best, "dashed")]
+    return [Chart("Branch and bound", "nodes", problem.quantity, series)]

@@ -1,0 +1,102 @@
+"""The least scaled ℓ1 norm: local searches from above; the structured norm, then a tree, from below."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from certify.analyses.linf.bodies import close_gap
+from certify.analyses.linf.offers import proved_gain
+from certify.analyses.linf.papers import best_scaling, sharp_count
+from certify.analyses.linf_scaling.branch import Search
+from certify.analyses.run import Run
+from certify.checker import linf
+from certify.model.graph import cyclic_components
+from certify.model.linf import Loop
+from certify.model.linf_scaling import LinfScalingProblem
+from certify.model.matrices import Array
+from solvers.linf.perron import perron
+from solvers.linf.scalings import augmented, modal
+from solvers.linf.taps import balancing, changed, spans
+
+_NODES_A_ROUND = 10
+
+
+def _groups(problem: LinfScalingProblem) -> list[Loop]:
+    """The sets of whole blocks that depend on one another. Scalings can take these apart."""
+    loop = problem.loop
+    starts = [span.start for span in spans(loop.sizes)]
+    coupled = problem.coupled[np.ix_(loop.outputs, loop.inputs)]
+    edges = np.logical_or.reduceat(np.logical_or.reduceat(coupled, starts, 0), starts, 1)
+    return [loop.of_blocks(blocks) for blocks in cyclic_components(edges)]
+
+
+def _offer(problem: LinfScalingProblem, run: Run, scalings: list[Array]) -> None:
+    """Offer D after the best diagonal rescaling, which also parts blocks that are coupled one way."""
+    loop, sides = problem.loop, problem.sides(problem.loop)
+    count = sharp_count(problem, loop, run.tol)[0]
+    taps = changed(augmented(problem.response(count, loop).taps.mid, loop.sizes, sides), scalings)
+    scales = balancing(taps)
+    accuracy = 1e-15 if len(problem.pieces[0].inputs) == sum(sides) else max(run.tol / 20, 1e-12)
+    vector = perron(abs(taps).sum(axis=0) * scales / scales[:, None], accuracy)[1] * scales
+    for blocks in ([D * vector[span] for D, span in zip(scalings, spans(sides), strict=True)], scalings):
+        bodies = {"taps": count, "scalings": [D.tolist() for D in blocks]}
+        run.offer_upper(proved_gain(problem, loop, bodies), bodies)
+
+
+def _local(problem: LinfScalingProblem, run: Run, scalings: list[Array]) -> Loop:
+    """Put the best local minima into ``scalings``, and return the group whose minimum is the largest."""
+    groups, gains, searching = _groups(problem), [], run.budget.share(0.3)
+    for index, group in enumerate(groups):
+        extra = [problem.augment[block] for block in group.blocks]
+        bodies = best_scaling(problem, group, extra, run, searching.share(1 / (len(groups) - index)))
+        gains.append(proved_gain(problem, group, bodies))
+        for block, D in zip(group.blocks, bodies["scalings"], strict=True):
+            scalings[block] = np.array(D)
+    _offer(problem, run, scalings)
+    return groups[int(np.argmax(gains))]
+
+
+def _structured(problem: LinfScalingProblem, run: Run) -> None:
+    """No scaling beats the structured norm, and for independent or triangular blocks the best meets it."""
+    tol = run.tol / 2 if max(problem.loop.sizes) <= 2 else max(run.tol / 2, 1e-2)
+    trial = replace(run.trial(problem, 0.1, linf), tol=tol)
+    close_gap(problem, trial)
+    if evidence := trial.evidence()["lower"]:
+        run.offer_lower(trial.lower, evidence)
+
+
+def _branch(problem: LinfScalingProblem, run: Run, group: Loop, scalings: list[Array]) -> None:
+    searching = run.budget.share(0.85)
+    search = Search.of(problem, group, run, searching)
+    if search is None:
+        run.stop("the linear programs of branch and bound would be too large")
+        return
+    history = [(search.tree.size, search.bound)]
+    while search.refine(run.upper * (1 - 0.99 * run.tol), max(_NODES_A_ROUND, search.tree.size // 20)):
+        history.append((search.tree.size, search.bound))
+        run.show(f"{search.tree.size} nodes: at least {search.bound:.6g}")
+        if search.best[0] < run.upper * (1 - run.tol / 10):
+            for block, D in zip(group.blocks, search.best[1], strict=True):
+                scalings[block] = D
+            _offer(problem, run, scalings)
+    run.offer_lower(search.bound, search.evidence())
+    run.report(nodes=search.tree.size, linear_programs=search.programs, history=history)
+    run.note(f"branch and bound took {search.tree.size} nodes and {search.programs} linear programs")
+    run.stop("the time limit was reached" if searching.expired() else "the tree reached its limit of size")
+
+
+def minimise(problem: LinfScalingProblem, run: Run) -> None:
+    loop, sides = problem.loop, problem.sides(problem.loop)
+    scalings = [np.eye(side) for side in sides]
+    _offer(problem, run, scalings)
+    _offer(
+        problem,
+        run,
+        modal(problem.response(sharp_count(problem, loop, run.tol)[0], loop).taps.mid, loop.sizes, sides),
+    )
+    _structured(problem, run)
+    if run.done:
+        return
+    group = _local(problem, run, scalings)
+    if not run.done:
+        _branch(problem, run, group, scalings)
