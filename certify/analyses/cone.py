@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from certify.analyses.cone_charts import charts
 from certify.analyses.cone_search import best_inflation, cutoffs, least_size
 from certify.analyses.run import Run
-from certify.checker.cone import defining_rules, loop_of, sectors_of, stable_centre
+from certify.checker.cone import defining_rules, loop_of, sectors_of
 from certify.checker.sectors.criterion import Criterion, Sectors
 from certify.checker.sectors.radius import fold
 from certify.model.cone import NoCone, OpenLoop
@@ -46,16 +46,20 @@ def _bracket(octaves: int, sectors: Sectors) -> _Found:
     return _Found(lower * (1 - _ROOM), upper * (1 + _ROOM), frequency, octaves, inflation)
 
 
-def _refined(loop: OpenLoop, rule: str, run: Run, rival: float) -> _Found:
-    """The best bracket by one rule, left wide if it cannot come below the ``rival`` upper bound."""
-    found: list[_Found] = []
-    for octaves, sectors in cutoffs(loop, rule, run.budget):
-        run.show(f"summing aliases up to {sectors.series.cutoff:.3g} rad/s")
-        found.append(_bracket(octaves, sectors))
-        stalled = len(found) > 2 and found[-1].gap > 0.8 * found[-3].gap
-        if found[-1].gap <= run.tol or found[-1].lower >= rival or stalled:
-            break
-    return min(found, key=lambda each: (each.lower < rival, each.gap))
+def _brackets(loop: OpenLoop, run: Run) -> dict[str, _Found]:
+    """A bracket by each rule. The one with the least lower bound is refined, as it holds the gap open."""
+    rounds = {rule: cutoffs(loop, rule, run.budget) for rule in defining_rules(loop)}
+    found = {rule: _bracket(*next(each)) for rule, each in rounds.items()}
+    while True:
+        rule = min(found, key=lambda name: found[name].lower)
+        if found[rule].lower >= (1 - run.tol) * min(each.upper for each in found.values()):
+            return found
+        run.show("summing more aliases")
+        if not (higher := next(rounds[rule], None)):
+            return found
+        last, found[rule] = found[rule], _bracket(*higher)
+        if found[rule].gap > 0.9 * last.gap and found[rule].upper > 0.99 * last.upper:
+            return found
 
 
 def _explain(loop: OpenLoop, rule: str, best: _Found, run: Run) -> None:
@@ -79,13 +83,7 @@ def _explain(loop: OpenLoop, rule: str, best: _Found, run: Run) -> None:
 
 
 def _search(loop: OpenLoop, run: Run) -> None:
-    stable_centre(loop, 0.0)
-    found: dict[str, _Found] = {}
-    # The rule of sums is as a rule the better, and then the other needs no refining.
-    for rule in reversed(defining_rules(loop)):
-        found[rule] = _refined(
-            loop, rule, run, min((each.upper for each in found.values()), default=math.inf)
-        )
+    found = _brackets(loop, run)
     rule, best = min(found.items(), key=lambda item: item[1].upper)
     run.offer_upper(
         best.upper,

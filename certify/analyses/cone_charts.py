@@ -41,9 +41,9 @@ def _log_nyquist(centre: Centre, frequencies: Array) -> Chart:
         Series("negative frequencies", drawn.real, -drawn.imag, "dashed"),
         Series("critical point", [-1], [0], "points"),
     ]
-    return Chart(
-        "Log Nyquist plot of the cone centre, det(I + L) - 1", "real", "imaginary", series, equal_axes=True
-    )
+    reach = 1.1 * max(2.0, np.nanmax(abs(drawn)))
+    title, span = "Log Nyquist plot of the cone centre, det(I + L) - 1", (-reach, reach)
+    return Chart(title, "real", "imaginary", series, equal_axes=True, x_range=span, y_range=span)
 
 
 def _sector_charts(sectors: Sectors, top: float) -> list[Chart]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from certify.analyses.cone_search import best_inflation, first_cutoff, least_size, sized
-from certify.checker.cone import stable_centre, useful_rules
+from certify.checker.cone import FIRST_OCTAVES, stable_centre, useful_rules
 from certify.checker.sectors.criterion import Criterion, Sectors
 from certify.checker.sectors.scaling import largest_singular
 from certify.model.cone import NoCone, OpenLoop, lead
@@ -25,15 +25,15 @@ def _divisors(matrices: Array, chosen: Array) -> Array:
     return np.asarray(np.where(values[:, 0] >= _ROOM, largest_singular(shaped), np.inf))
 
 
-def least_divisors(sectors: Sectors, matrices: Array, chosen: Array) -> Array:
-    """The same, alternating with the scaling of the time-invariant blocks."""
+def least_divisors(sectors: Sectors, matrices: Array, chosen: Array, descents: int = 2) -> Array:
+    """The same, alternating with the scaling of the time-invariant blocks, the last few times by descent."""
     groups, free = sectors.stable.groups, sectors.loop.invariant
     best = _divisors(matrices, chosen)
     start = 1e4 * largest_singular(groups.balanced(matrices, free)) + 1e-100
     for left in reversed(range(_ALTERNATIONS if free else 0)):
         current = np.where(best > 0, np.minimum(best, start), start)
         scaled = groups.balanced(matrices / np.where(chosen, current[:, None, None], 1), free)
-        if left < 2 and scaled.shape[1:] != (2, 2):
+        if left < descents and scaled.shape[1:] != (2, 2):
             scaled = groups.descended(scaled, free)
         best = np.minimum(best, current * _divisors(scaled, chosen))
     return best
@@ -49,7 +49,7 @@ def _matrices(sectors: Sectors, frequencies: Array, inflation: float) -> Array:
 
 
 def _finer(loop: OpenLoop) -> list[Sectors]:
-    return [first_cutoff(loop, rule, octaves=5)[1] for rule in useful_rules(loop)]
+    return [first_cutoff(loop, rule, FIRST_OCTAVES + 1)[1] for rule in useful_rules(loop)]
 
 
 def margins(loop: OpenLoop, frequencies: Array) -> Array:
@@ -70,13 +70,13 @@ class _Enclosure:
     inflation: float
     output: float
 
-    def radii(self, matrices: Array) -> Array:
+    def radii(self, matrices: Array, descents: int = 2) -> Array:
         loop = self.criterion.sectors.loop
         rows, columns = loop.rows == loop.performance, loop.columns == loop.performance
         # The centre is subtracted, and the outputs are scaled up by as much as the inputs are scaled down.
         factors = np.outer(np.where(rows, self.output, 1), np.where(columns, 1 / self.output, 1))
         scaled = self.criterion.scaled(matrices) * factors * ~np.outer(rows, columns)
-        return self.criterion.gain * least_divisors(self.criterion.sectors, scaled, columns)
+        return self.criterion.gain * least_divisors(self.criterion.sectors, scaled, columns, descents)
 
 
 def _energy(sectors: Sectors, squares: Array, corner: float) -> float:
@@ -95,7 +95,8 @@ def _best_enclosure(sectors: Sectors, corner: float) -> tuple[float, _Enclosure]
     largest = 1 / (largest_singular(seen).max() or 1.0)
     trials = [_Enclosure(criterion, inflation, share * largest) for share in (0.95, 0.8, 0.5, 0.2, 0.05)]
     return min(
-        ((_energy(sectors, each.radii(matrices) ** 2, corner), each) for each in trials), key=lambda x: x[0]
+        ((_energy(sectors, each.radii(matrices, 0) ** 2, corner), each) for each in trials),
+        key=lambda x: x[0],
     )
 
 

@@ -13,7 +13,7 @@ from certify.checker.sectors.criterion import Criterion, Sectors
 from certify.model.cone import NoCone, OpenLoop
 from solvers.common.budget import Budget
 
-_STRIDE = 2
+_LIGHT_WORK = 100_000
 _WIDENINGS = 24
 
 
@@ -37,16 +37,21 @@ def first_cutoff(loop: OpenLoop, rule: str, octaves: int = FIRST_OCTAVES) -> tup
 def cutoffs(loop: OpenLoop, rule: str, budget: Budget) -> Iterator[tuple[int, Sectors]]:
     """Ever higher cutoffs, for as long as the limits and the time left allow."""
     began = time.monotonic()
-    first, sectors = first_cutoff(loop, rule)
-    yield first, sectors
-    for octaves in range(first + _STRIDE, MOST_OCTAVES, _STRIDE):
-        if budget.remaining() <= 2 * 2**_STRIDE * (time.monotonic() - began):
+    octaves, sectors = first_cutoff(loop, rule)
+    spent = time.monotonic() - began
+    yield octaves, sectors
+    while octaves < MOST_OCTAVES:
+        stride = 2 if sectors.work < _LIGHT_WORK else 1
+        octaves = min(octaves + stride, MOST_OCTAVES)
+        # Tables cost in proportion to their cutoff; finding the peak and proving it cost about thrice that.
+        if budget.remaining() <= 4 * 2**stride * spent:
             return
         began = time.monotonic()
         try:
             sectors = _tabulated(loop, rule, octaves)
         except NoCone:
             return
+        spent = time.monotonic() - began
         yield octaves, sectors
 
 

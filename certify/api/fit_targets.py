@@ -14,8 +14,8 @@ from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector, size_text
+from certify.model.scope import Scope
 from certify.model.statespace import StateSpace
-from certify.model.systems import read_system
 
 _DOCUMENTS = (".toml", ".json")
 _TABLES = (".csv", ".tsv", ".txt", ".dat")
@@ -28,7 +28,7 @@ def settings(**given: Any) -> Field:
 
 def read_stated(field: Field) -> StateSpace:
     """A system that is small enough to factor."""
-    system = read_system(field)
+    system = Scope(Field({})).system(field)
     if system.states > limits.FACTORED_STATES:
         raise field.error(f"has {system.states} states; the limit is {limits.FACTORED_STATES}")
     return system
@@ -40,6 +40,8 @@ def _suffix(source: Any) -> str:
 
 def load_system(source: Any, name: str) -> tuple[StateSpace, Any]:
     """A system with one input and one output, and the plain data that state it."""
+    if _suffix(source) in _TABLES:
+        raise InputError("must be a system, not measurements; fit one to them first", name)
     file = _suffix(source) in _DOCUMENTS
     try:
         value = read_document(Path(source)) if file else source

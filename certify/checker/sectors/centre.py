@@ -13,6 +13,18 @@ from certify.model.matrices import Array
 _ON_CIRCLE = 1e-13
 
 
+def _inverse(matrices: Array) -> Array:
+    """LAPACK takes several times longer than the formulas on the smallest matrices."""
+    if matrices.shape[1] != 2:
+        return 1 / matrices if matrices.shape[1] == 1 else np.linalg.inv(matrices)
+    a, b, c, d = matrices.reshape(-1, 4).T
+    return np.asarray((np.array([d, -b, -c, a]) / (a * d - b * c)).T.reshape(matrices.shape))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("kij,kjl->kil", left, right) if left.shape[2] <= 2 else left @ right)
+
+
 @dataclass(frozen=True, eq=False)
 class Centre:
     """An open loop on the line s = jω − ``decay``, where its signals are weighted by exp(decay·t)."""
@@ -68,11 +80,10 @@ class Centre:
 
     def _close(self, opened: Array) -> Array:
         n = self.loop.samplers
-        difference = np.eye(n) - opened[:, :n, :n]
-        inverse = 1 / difference if n == 1 else np.linalg.inv(difference)
-        top = inverse @ opened[:, :n]
-        bottom = np.concatenate([opened[:, n:, :n] @ inverse, opened[:, n:, n:]], axis=2)
-        bottom[:, :, n:] += opened[:, n:, :n] @ top[:, :, n:]
+        inverse = _inverse(np.eye(n) - opened[:, :n, :n])
+        top = _product(inverse, opened[:, :n])
+        bottom = np.concatenate([_product(opened[:, n:, :n], inverse), opened[:, n:, n:]], axis=2)
+        bottom[:, :, n:] += _product(opened[:, n:, :n], top[:, :, n:])
         return np.concatenate([top, bottom], axis=1)[:, :, [*range(opened.shape[2]), *self.loop.readers]]
 
     def log_characteristic(self, frequencies: Array) -> Array:

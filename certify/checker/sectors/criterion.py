@@ -14,18 +14,18 @@ from certify.model import limits
 from certify.model.cone import NoCone, OpenLoop
 from certify.model.matrices import Array
 
-_FOLDED_PEAKS = 40
-_REPEATED_PEAKS = 4
-_CLIMBED_PEAKS = 8
+_FOLDED_PEAKS = 60
+_REPEATED_PEAKS = 8
+_CLIMBED_PEAKS = 4
 # How far the top of a hill may lie above its best point on the grid, and above its best after climbing.
 _SAMPLED, _CLIMBED = 5e-4, 1e-6
 
 
-def hills(values: Array, count: int, rank: Array | None = None) -> Array:
-    """The positions of the local maxima that rank highest, by default by their values."""
+def hills(values: Array) -> Array:
+    """The positions of the local maxima, highest first."""
     padded = np.r_[-np.inf, values, -np.inf]
     found = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
-    return np.asarray(found[np.argsort(-(values if rank is None else rank)[found], kind="stable")[:count]])
+    return np.asarray(found[np.argsort(-values[found], kind="stable")])
 
 
 def _around(points: Array, positions: Array, reach: int) -> Array:
@@ -70,16 +70,14 @@ class Sectors:
 
     @cached_property
     def _bases(self) -> dict[float, Array]:
-        """For each clock, its base band, with the highest and the sharpest peaks of α and β folded in."""
+        """For each clock, its base band, with the peaks of α and β folded in that it would not resolve."""
         grid, bases = self._grid, {}
         filters = np.hstack(self.stable.filters(self.stable.closed(grid), self.series.rule))
+        spacing = np.gradient(grid)
         for period in map(float, np.unique(self.loop.periods)):
-            peaks = [
-                hills(values, _FOLDED_PEAKS, rank)
-                for values in filters.T[np.tile(self.loop.periods == period, 2)]
-                for rank in (values, values / np.gradient(grid))
-            ]
-            far = _around(grid, np.concatenate(peaks), 1)
+            narrow = spacing < 0.6 * np.interp(fold(grid, period), grid, spacing)
+            tops = [hills(values) for values in filters.T[np.tile(self.loop.periods == period, 2)]]
+            far = _around(grid, np.concatenate([top[narrow[top]][:_FOLDED_PEAKS] for top in tops]), 3)
             folded = np.r_[grid[grid < np.pi / period], fold(far, period), (1 - 1e-7) * np.pi / period]
             bases[period] = np.unique(folded[folded >= grid[0]])
         return bases
@@ -103,7 +101,7 @@ class Sectors:
         """The grid, and every alias of the peaks of each radius."""
         found = [self._grid]
         for sampler, period in enumerate(self.loop.periods):
-            positions = hills(self._tables[period].pairs[:, sampler], _REPEATED_PEAKS)
+            positions = hills(self._tables[period].pairs[:, sampler])[:_REPEATED_PEAKS]
             found.append(
                 aliases(_around(self._bases[period], positions, 3), period, self.series.cutoff).ravel()
             )
@@ -209,7 +207,7 @@ class Criterion:
         sampled = self.values(sectors.on_grid(inflation), peak_only=True)
         if not np.isfinite(sampled).all():
             raise NoCone("the cone criterion overflows", infinite=False)
-        tops = hills(sampled, len(sampled))
+        tops = hills(sampled)
         # Aliases of one peak are equal, and need to be climbed only once.
         tops = tops[np.r_[True, np.diff(sampled[tops]) < -1e-9 * sampled.max()]]
         near = tops[:_CLIMBED_PEAKS][sampled[tops[:_CLIMBED_PEAKS]] >= 0.98 * sampled.max()]
