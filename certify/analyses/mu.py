@@ -32,13 +32,17 @@ def _offer_parts(run: Run, searches: list[PartSearch]) -> bool:
     return bound >= run.upper or run.offer_upper(bound, {"parts": parts})
 
 
-def _offer_scalings(run: Run, searches: list[PartSearch]) -> None:
+def _offer_scalings(run: Run, searches: list[PartSearch], ceiling: float) -> None:
+    """Offer the parts' bounds or, where rounding has spoilt them, ever higher ones below ``ceiling``."""
     least = max(search.upper for search in searches)
-    for margin in (run.tol / 4 + 1e-9, run.tol / 2 + 1e-6, 1e-2, 0.1, 1.0):
-        if _offer_parts(run, searches) or not 0 < least < np.inf:
+    near = least * (1 + np.array([run.tol / 4 + 1e-9, run.tol / 2 + 1e-6, 1e-2, 0.1, 1.0]))
+    levels = np.concatenate([near, ceiling * np.logspace(-12, -1, 6)])
+    for level in np.sort(levels[(least < levels) & (levels < ceiling)]):
+        if _offer_parts(run, searches):
             return
         for search in searches:
-            search.loosen(least * (1 + margin))
+            search.loosen(level)
+    _offer_parts(run, searches)
 
 
 def _perturb(run: Run, searches: list[PartSearch], starts: int, seed: int) -> None:
@@ -64,7 +68,7 @@ def _branch(run: Run, searches: list[PartSearch]) -> None:
 def _close(run: Run, searches: list[PartSearch]) -> None:
     """Exact eigenvalues and cvxpy, for parts on which the interior-point method left a gap."""
     for search in searches:
-        if search.open or search.stack.size == 1:
+        if search.open or search.upper == 0 or search.stack.size == 1:
             search.use_spectrum()
         if search.open:
             search.rescue(run.budget.share(0.3))
@@ -105,8 +109,9 @@ def analyse(problem: MuProblem, run: Run) -> None:
     if default:
         _close(run, searches)
     if run.method not in cheap:
-        _offer_scalings(run, searches)
-        _offer_cheap(run, min(cheap.values(), key=lambda found: found.bound[0]))
+        cheapest = min(cheap.values(), key=lambda found: found.bound[0])
+        _offer_scalings(run, searches, cheapest.bound[0])
+        _offer_cheap(run, cheapest)
     if starts > _FIRST_STARTS and not run.done:
         _perturb(run, searches, starts - _FIRST_STARTS, 1)
     if branch and run.method not in cheap and not run.done:

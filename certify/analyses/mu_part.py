@@ -72,7 +72,7 @@ class PartSearch:
         self._scalings = found
 
     def rescue(self, budget: Budget) -> None:
-        """Search again in the basis of an ill-conditioned D, then hand over to cvxpy if the search stalled."""
+        """Search again in the basis of an ill-conditioned D, then hand over to cvxpy after a stall."""
         found, tol = self._scalings, self.tol / 10
         again = partial(upper_bounds, structure=self.structure, tol=tol, budget=budget)
         while changes := whitening(found):

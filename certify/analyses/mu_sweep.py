@@ -22,7 +22,7 @@ def _weights(structure: Structure) -> Array:
 
 
 def _parts(stack: Array, structure: Structure) -> Iterator[tuple[Part, Array]]:
-    for part in strong_parts(stack.any(axis=0), structure):
+    for part in strong_parts(np.asarray(stack.any(axis=0)), structure):
         yield part, part.of(stack) * _weights(part.structure)
 
 

@@ -79,7 +79,7 @@ def _axes(matrices: Array, structure: Structure, found: Scalings, radii: Array) 
         uu, yy, uy = ((left.conj() * right).real.sum(axis=2) for left, right in ((u, u), (y, y), (u, y)))
         cost = found.D[index].diagonal(0, 1, 2).real * found.bound[:, None] + 0.1 * np.linalg.norm(G, axis=2)
         scores[:, axis] *= (cost * np.sqrt(np.maximum(uu * yy - uy**2, 0))).sum(axis=1)
-    return np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), radii.argmax(axis=1))
+    return np.asarray(np.where(scores.max(axis=1, keepdims=True) > 0, scores, radii).argmax(axis=1))
 
 
 class BoxSearch:
