@@ -19,7 +19,7 @@ from certify.model.parametric import REGIONS
 
 MOST_BITS = 2**14
 # A Hurwitz determinant is found exactly while its possible terms times their bits stay below this.
-_EXACT_BITS = 3_000_000
+_EXACT_BITS = 1_500_000
 
 
 def moving_factors(family: AffineFamily) -> list[Factor]:
@@ -105,7 +105,7 @@ def _never_zero(polynomial: fmpz_mpoly) -> bool:
     polynomial *= 1 if polynomial(*[0] * polynomial.context().nvars()) > 0 else -1
     used = [axis for axis, degree in enumerate(polynomial.degrees()) if degree > 0]
     if len(used) <= 1:
-        return not _univariate(polynomial).real_roots()
+        return not guardian.real_roots(_univariate(polynomial))
     if polynomial.total_degree() == 2:
         gram = balls.zeros(polynomial.context().nvars() + 1, polynomial.context().nvars() + 1)
         for exponent, value in polynomial.terms():

@@ -28,7 +28,7 @@ def hurwitz(ascending: Sequence[Any]) -> bool:
 
 
 def hurwitz_determinant(ascending: Sequence[Any]) -> Any:
-    """Δₙ₋₁ by Routh's table without fractions, for coefficients that are exact polynomials or balls.
+    """Δₙ₋₁ by Routh's table without fractions, for coefficients that are exact polynomials.
 
     The rows start with Δ₁, Δ₂, …, which must not be zero. Each division is exact, by Sylvester's identity.
     """
@@ -57,9 +57,24 @@ def square_free(polynomial: fmpz_poly) -> fmpz_poly:
     return polynomial // polynomial.gcd(polynomial.derivative())
 
 
+def real_roots(polynomial: fmpz_poly) -> list[arb]:
+    """Balls about the real roots, each of one sign or exactly zero. FLINT returns those as exactly real."""
+    return [root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
+
+
 def exact_guardians(ascending: Sequence[fmpz_poly]) -> list[fmpz_poly]:
     """a₀, aₙ and Δₙ₋₁ of a polynomial that is Hurwitz at q = 0, each with its roots made simple."""
     return [square_free(part) for part in (ascending[0], ascending[-1], hurwitz_determinant(ascending))]
+
+
+def _pivot_product(ascending: list[acb]) -> acb:
+    """Δₙ₋₁ of balls: the product of the first column of Routh's table, without its two ends."""
+    upper, lower, result = ascending[::-2], ascending[-2::-2], acb(1)
+    for _ in range(len(ascending) - 2):
+        result, ratio = result * lower[0], upper[0] / lower[0]
+        pairs = zip(upper[1:], [*lower[1:], acb(0)], strict=False)
+        upper, lower = lower, [above - ratio * below for above, below in pairs]
+    return result
 
 
 def enclosed_determinant(ascending: Sequence[fmpz_poly], radius: float) -> arb_poly:
@@ -70,7 +85,7 @@ def enclosed_determinant(ascending: Sequence[fmpz_poly], radius: float) -> arb_p
     scale = arb(radius) * arb.pi() / 3
     parts = [acb_poly(coefficient) for coefficient in ascending]
     points = (acb(fmpq(2 * step, count)).exp_pi_i() * scale for step in range(count // 2 + 1))
-    values = [hurwitz_determinant([part(point) for part in parts]) for point in points]
+    values = [_pivot_product([part(point) for part in parts]) for point in points]
     values += [value.conjugate() for value in values[-2:0:-1]]
     transform = acb.dft(values)[: degree + 1]
     return arb_poly([entry.real / (count * scale**power) for power, entry in enumerate(transform)])

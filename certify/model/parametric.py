@@ -80,6 +80,13 @@ class ParametricProblem(Problem):
         names = _read_names(fields.get("names"), len(matrices) - 1)
         return cls(header, matrices, region, clock.discrete, decay, names=names)
 
+    @classmethod
+    def of(cls, matrices: Array, discrete: bool, region: str = "box") -> Self:
+        """The problem about real or exact A₀, A₁, …, for another kind that reduces to this one."""
+        return cls(
+            Header({}), matrices, region, discrete, fmpq(0), names=_read_names(None, len(matrices) - 1)
+        )
+
     @property
     def quantity(self) -> str:
         return {0: "stability radius", 1: "largest stable increase", -1: "largest stable decrease"}[self.side]

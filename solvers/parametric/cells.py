@@ -12,10 +12,19 @@ from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
 from solvers.parametric.family import Array
 
-_LEADING_TERMS = 56
-_ZOOMS = 9
+_LEADING_TERMS = 15
+_ZOOMS = 12
 _THINNEST = 2.0**-44
 _ROUND = 1000
+
+
+class Expansion(Protocol):
+    """A sheet on a batch of boxes. Its terms go by box, Bernstein coefficient and monomial."""
+
+    @property
+    def error(self) -> Array: ...
+    def project(self, angles: Array, monomials: int | None = None) -> Array: ...
+    def least(self, values: Array) -> Array: ...
 
 
 class Sheet(Protocol):
@@ -24,12 +33,13 @@ class Sheet(Protocol):
     @property
     def exponents(self) -> Array: ...
     @property
+    def coefficients(self) -> Array: ...
+    @property
     def root(self) -> Sequence[tuple[float, float]]: ...
     @property
     def order(self) -> float: ...
-    def expand(self, boxes: Array) -> tuple[Array, Array]: ...
+    def expand(self, boxes: Array) -> Expansion: ...
     def distance(self, boxes: Array) -> Array: ...
-    def least(self, terms: Array, boxes: Array, angles: Array) -> Array: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,31 +52,48 @@ class Cell:
     axis: int | None = None
 
 
-def _best_angles(sheet: Sheet, terms: Array, boxes: Array) -> Array:
+def _leading_terms(expansion: Expansion, boxes: Array) -> Array:
+    """The complex terms of low degree, at the ends and the middle of the frequencies: enough to steer by."""
+    count, zeros = max(_LEADING_TERMS, boxes.shape[1]), np.zeros(len(boxes))
+    terms = expansion.project(zeros, count) + 1j * expansion.project(zeros + np.pi / 2, count)
+    middle = (terms[:, terms.shape[1] // 2] + terms[:, (terms.shape[1] - 1) // 2]) / 2
+    return np.stack([terms[:, 0], middle, terms[:, -1]], axis=1)
+
+
+def _best_angles(expansion: Expansion, terms: Array, inward: Array) -> Array:
     """The half-plane that best holds the leading terms' values.
 
-    Its normal is within a right angle of any one value z. Written as z(1 + jt), the bound is concave in t.
+    Its normal is within a right angle of the value z at the point ``inward`` of the region. Written as
+    z(1 + jt), the bound is concave in t, so a shrinking grid finds its peak.
     """
-    terms = terms[: max(_LEADING_TERMS, 1 + boxes.shape[1])]
-    inward = -np.sign(boxes[:, 1:].sum(axis=2).T) * (sheet.order != math.inf)
-    base = np.angle(terms[0] + (inward * terms[2 : 1 + boxes.shape[1]]).sum(axis=0))
-    turn, width = np.zeros(len(boxes)), np.pi / 2
+    base = np.angle(terms[:, 1, 0] + (inward * terms[:, 1, 1 : 1 + inward.shape[1]]).sum(axis=1))
+
+    def merit(turns: Array) -> Array:
+        values = (terms * np.exp(-1j * (base + turns))[..., None, None]).real
+        return np.asarray(expansion.least(values) / np.cos(turns))
+
+    turn, width = np.zeros((1, len(terms))), np.pi / 2
+    peak = merit(turn)
     for _ in range(_ZOOMS):
-        width /= 3
-        turns = turn + width * np.arange(-2, 3)[:, None]
-        best = np.argmax(sheet.least(terms, boxes, base + turns) / np.cos(turns), axis=0)
-        turn = np.take_along_axis(turns, best[None], 0)[0]
-    return np.asarray(np.round(base + turn, 6))
+        width /= 2
+        sides = turn + [[-width], [width]]
+        turns, merits = np.r_[turn, sides], np.r_[peak, merit(sides)]
+        best = np.argmax(merits, axis=0)[None]
+        turn, peak = np.take_along_axis(turns, best, 0), np.take_along_axis(merits, best, 0)
+    return np.asarray(np.round(base + turn[0], 5))
 
 
-def _axes(sheet: Sheet, terms: Array, boxes: Array) -> Array:
+def _axes(sheet: Sheet, terms: Array, values: Array, boxes: Array) -> Array:
     """For each box, the axis whose halving most reduces the terms beyond the linear ones."""
-    sizes, count = np.abs(terms), boxes.shape[1]
-    scores = sheet.exponents[count + 1 :].T @ sizes[count + 1 :]
-    # A cell also sticks out of a ball or a diamond, by less as it shrinks.
-    widths = (boxes[:, :, 1] - boxes[:, :, 0]).T
-    scores += sizes[1 : count + 1] * widths * (0.02 if sheet.order == math.inf else 0.1)
-    return np.asarray(np.argmax(scores, axis=0))
+    count, widths = boxes.shape[1], boxes[:, :, 1] - boxes[:, :, 0]
+    start, middle, end = np.moveaxis(terms[:, :, :count], 1, 0)
+    # Terms that mix frequency and a parameter count for less: Bernstein's basis bounds them exactly.
+    mixed = np.abs(end - start)[:, 1:] / 6
+    frequency = np.abs(start + end - 2 * middle)[:, 0] / 2 + mixed.sum(axis=1)
+    parameters = np.abs(values[:, :, count:]).mean(axis=1) @ sheet.exponents[count:] + mixed
+    # A little for the linear terms too, so that every axis is cut in the end.
+    linear = np.abs(np.c_[(end - start)[:, 0] / 2, middle[:, 1:]]) * widths / 25
+    return np.asarray(np.argmax(np.c_[frequency, parameters] + linear, axis=1))
 
 
 def _examine(sheet: Sheet, boxes: Array) -> list[Cell]:
@@ -76,12 +103,14 @@ def _examine(sheet: Sheet, boxes: Array) -> list[Cell]:
     if not inside.size:
         return cells
     boxes = boxes[inside]
-    terms, error = sheet.expand(boxes)
-    angles = _best_angles(sheet, terms, boxes)
-    # The checker asks for twice the error. The rest is room for another machine's rounding.
-    cleared = sheet.least(terms, boxes, angles[None])[0] > 4 * error
-    blurred = np.abs(terms[1:]).sum(axis=0) < error
-    for row, (index, axis) in enumerate(zip(inside, _axes(sheet, terms, boxes), strict=True)):
+    expansion = sheet.expand(boxes)
+    terms = _leading_terms(expansion, boxes)
+    angles = _best_angles(expansion, terms, -np.sign(boxes[:, 1:].sum(axis=2)) * (sheet.order != math.inf))
+    values = expansion.project(angles)
+    # Twice the error leaves room for another machine's rounding.
+    cleared = expansion.least(values) > 2 * expansion.error
+    blurred = np.abs(terms).sum(axis=(1, 2)) < 16 * expansion.error
+    for row, (index, axis) in enumerate(zip(inside, _axes(sheet, terms, values, boxes), strict=True)):
         low, high = boxes[row, axis]
         if cleared[row]:
             cells[index] = Cell(boxes[row], math.inf, angle=float(angles[row]))
@@ -134,8 +163,8 @@ class Cover:
         """Go on until the region is covered, or the time or a tree's limit on nodes or work runs out."""
         while self._trees and not (budget.expired() or self.abandoned):
             tree, sheet = min(self._trees, key=lambda pair: pair[0].worst.reach)
-            terms = len(sheet.exponents)
-            batch = int(np.clip(4e5 / terms, 4, 256))
+            terms = sheet.coefficients.size
+            batch = int(np.clip(6e5 / terms, 4, 256))
             room = min(most_nodes, most_work // terms) - 2 * batch
             if self._settled(tree.worst) or tree.size >= room:
                 return

@@ -1,5 +1,7 @@
 """The stability radius of A₀ + Σ qᵢAᵢ."""
 
+import numpy as np
+
 from certify.analyses.parametric import bounds
 from certify.analyses.parametric.cells import close_gap
 from certify.analyses.parametric.line import exact_interval
@@ -27,23 +29,40 @@ def _default(search: Search) -> None:
     elif not run.done:
         close_gap(search)
     for method in ("common-lyapunov", "parameter-lyapunov"):
-        if not run.done and (search.bounded or not run.lower) and bounds.affordable(search, method):
+        if (
+            not run.done
+            and (search.bounded or method == "common-lyapunov")
+            and bounds.affordable(search, method)
+        ):
             bounds.apply(search, method)
+
+
+def _start(problem: ParametricProblem, run: Run) -> Search | None:
+    """The search, unless the nominal matrix is proved unstable and so settles the question."""
+    search = Search.of(problem, run)
+    if not search.offer_point(np.zeros(search.family.parameters)):
+        return search
+    run.note("A0 itself " + ("decays more slowly than is required" if problem.decay else "is not stable"))
+    return None
+
+
+def close_bracket(problem: ParametricProblem, run: Run) -> None:
+    """The default method, whatever the run's own."""
+    if search := _start(problem, run):
+        _default(search)
 
 
 def analyse(problem: ParametricProblem, run: Run) -> None:
     bounds.fixed_alpha(run)
-    search = Search.of(problem, run)
-    if search.nominally_unstable():
-        run.note("A0 itself " + ("decays more slowly than is required" if problem.decay else "is not stable"))
-    elif run.method in bounds.METHODS:
+    if run.method == "auto":
+        close_bracket(problem, run)
+    elif (search := _start(problem, run)) and run.method == "compare":
+        _default(search)
+        bounds.compare(search)
+    elif search:
         search.find_unstable()
         bounds.apply(search, run.method)
-        if run.method.endswith("common-lyapunov") or run.method == "zhou-khargonekar":
+        if run.method in ("common-lyapunov", "zhou-khargonekar"):
             run.note(
-                "the lower bound has one Lyapunov matrix, so it also covers parameters that vary in time"
+                "one Lyapunov matrix proves the lower bound, so it also covers parameters that vary in time"
             )
-    else:
-        _default(search)
-        if run.method == "compare":
-            bounds.compare(search)

@@ -1,6 +1,7 @@
 """Several parameters: prove the region just inside the nearest unstable point, cell by cell."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from certify.analyses.parametric.search import Search, rounded
@@ -22,6 +23,8 @@ _EDGE = 1 - 2.0**-34
 _GROWTH = 16.0
 _GROWTHS = 6
 _SMALL_TREE = 4000
+# Floating point that is wrong this often about stability is asked no more.
+_REFUSALS = 4
 
 
 def _frequency_exponent(factor: Factor) -> int:
@@ -31,24 +34,36 @@ def _frequency_exponent(factor: Factor) -> int:
     return round((last - first) / (len(factor) - 1))
 
 
-def _attempt(search: Search, factors: list[Factor], radius: float, budget: Budget, most_nodes: int) -> Cover:
-    """Cover the region of this radius, or as much of it as can be, and offer that."""
-    run, refused = search.run, []
+def _probe(search: Search, radius: float) -> Callable[[Array], bool]:
+    """A test of points in the unit region, which says whether they led to a better upper bound."""
+    family, refusals = search.family, 0
+    touching = 1e-9 * family.excess(np.zeros(family.parameters))
 
     def probe(points: Array) -> bool:
-        if len(refused) > 3:
+        nonlocal refusals
+        if refusals >= _REFUSALS:
             return False
-        unstable = radius * points[search.family.clearly_unstable(radius * points)]
-        if not len(unstable) or search.offer_near(descend(search.family, unstable[0], search.order)):
-            return bool(len(unstable))
-        refused.append(unstable[0])
-        return False
+        unstable = radius * points[family.clearly_unstable(radius * points)]
+        if len(unstable) and search.offer_near(descend(family, unstable[0], search.order)):
+            return True
+        # An eigenvalue may touch the boundary without crossing it. Only the very point shows that.
+        short = np.array([rounded(radius * points[0], digits) for digits in (2, 4, 6)])
+        suspects = [p for p in short[np.abs(family.excess(short)) <= -touching] if search.norm(p) <= radius]
+        refusals += bool(len(unstable) or suspects)
+        return any(map(search.offer_point, suspects))
 
+    return probe
+
+
+def _attempt(search: Search, factors: list[Factor], radius: float, budget: Budget, most_nodes: int) -> Cover:
+    """Cover the region of this radius, or as much of it as can be, and offer that."""
+    run = search.run
     run.show(f"covering the radius {radius:.6g}")
     exponents = list(map(_frequency_exponent, factors))
     pairs = zip(factors, exponents, strict=True)
     cover = Cover(
-        [s for factor, k in pairs for s in exclusion.sheets(factor, radius, k, search.order)], probe
+        [s for factor, k in pairs for s in exclusion.sheets(factor, radius, k, search.order)],
+        _probe(search, radius),
     )
     cover.refine(budget, most_nodes, exclusion.WORK)
     if not cover.abandoned:
@@ -60,10 +75,6 @@ def _attempt(search: Search, factors: list[Factor], radius: float, budget: Budge
         run.offer_lower(
             radius * cover.reach * _EDGE, {"method": "cells", "radius": radius, "factors": covers}
         )
-        if cover.stuck:
-            # An eigenvalue may touch the boundary without crossing it. Only the very point shows that.
-            point = radius * cover.stuck.box[1:].mean(axis=1)
-            any(search.offer_point(rounded(point, digits)) for digits in range(1, 7))
     return cover
 
 

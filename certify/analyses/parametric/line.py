@@ -44,6 +44,21 @@ def _prove_side(side: Search, sign: int, settings: dict[str, Any]) -> None:
         )
 
 
+def _prove_sides(search: Search, sides: dict[int, Search], scale: float) -> None:
+    """Double the precision for as long as that widens the interval and the time allows."""
+    budget, bits = search.run.budget, 192 + 8 * search.family.states
+    while bits <= MOST_BITS:
+        before, left = [side.run.lower for side in sides.values()], budget.remaining()
+        for sign, side in sides.items():
+            if not side.run.closed and not budget.expired():
+                _prove_side(side, sign, {"bits": bits, "scale": scale})
+        # A round cannot be interrupted, and takes up to three times as long as the one before.
+        hurried = budget.remaining() <= 3 * (left - budget.remaining())
+        if hurried or (all(before) and before == [side.run.lower for side in sides.values()]):
+            return
+        bits *= 2
+
+
 def _combine(search: Search, sides: dict[int, Search]) -> None:
     """The radius is that of the nearer side."""
     run = search.run
@@ -67,16 +82,7 @@ def exact_interval(search: Search) -> None:
         _scan_side(side, sign)
     found = [side.run.upper for side in sides.values() if side.bounded]
     scale = max(found, default=float(search.family.scales[0]))
-    bits = 256 + search.family.states**2 * (2 if search.exact.discrete else 1)
-    while bits <= MOST_BITS and not run.budget.expired():
-        unfinished = {sign: side for sign, side in sides.items() if not side.run.closed}
-        before = [side.run.lower for side in unfinished.values()]
-        for sign, side in unfinished.items():
-            if not run.budget.expired():
-                _prove_side(side, sign, {"bits": bits, "scale": scale})
-        if all(before) and before == [side.run.lower for side in unfinished.values()]:
-            break
-        bits *= 2
+    _prove_sides(search, sides, scale)
     _combine(search, sides)
     if not run.closed and (found or not stable_everywhere(search)):
         bounds.balanced_lyapunov(search)

@@ -49,7 +49,7 @@ class Search:
     def bounded(self) -> bool:
         return self.run.upper < math.inf
 
-    def _norm(self, point: Array) -> float:
+    def norm(self, point: Array) -> float:
         size = np.abs(point).max()
         return float(size and size * np.linalg.norm(point / size, self.order))
 
@@ -63,7 +63,7 @@ class Search:
 
     def offer_point(self, point: Array, **evidence: Any) -> bool:
         """Offer exactly this point as unstable."""
-        bound = self._norm(point)
+        bound = self.norm(point)
         while bound < self.run.upper and not within(point, self.problem.region, bound):
             bound = math.nextafter(bound, math.inf)
         if not bound < self.run.upper:
@@ -79,12 +79,9 @@ class Search:
             return True
         return any(self.offer_point(point * (1 + stretch)) for stretch in _STRETCHES)
 
-    def nominally_unstable(self) -> bool:
-        return self.offer_point(np.zeros(self.family.parameters))
-
     def find_unstable(self) -> None:
         self.run.show("looking for an unstable point")
         points = list(unstable_points(self.family, self.order, self.run.budget.share(0.3)))
-        for point in sorted(points, key=self._norm):
-            if self._norm(point) < self.run.upper * (1 - 1e-9):
+        for point in sorted(points, key=self.norm):
+            if self.norm(point) < self.run.upper * (1 - 1e-9):
                 self.offer_near(point)
