@@ -20,6 +20,7 @@ COMMANDS = {
     "batch": "solve many problems, with a certificate for each",
     "report": "write one self-contained HTML page for certificates",
     "fit": "fit a rational function or a digital controller by the cepstrum",
+    "schema": "print the JSON Schema of problems or of certificates",
 }
 
 
@@ -30,7 +31,7 @@ def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"certify {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():
-        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         if name in chosen:
             import_module(f"certify.cli.{name}").add_arguments(command)
     return parser

@@ -1,6 +1,7 @@
 """Solving on dask.distributed. Problems and certificates travel as data, so no file system is shared."""
 
 import json
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -37,6 +38,8 @@ class Cluster:
     def __init__(self, address: str, job: Job) -> None:
         self._job = job
         self._pending: dict[Any, Path] = {}
+        # Dask logs tracebacks for a lost connection, which is reported here in one line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
