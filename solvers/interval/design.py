@@ -1,8 +1,8 @@
 """A controller of a given order that stabilises a sample of plants, with a margin and a moderate gain.
 
 With S = 1/(1 + PC) in normalised units, the cost is log(peak of |S|) + ¼ log(peak of ‖[1; C] S [1, P]‖). Both
-peaks grow without limit towards instability, and the second also with the controller's gain. A term in |S|
-at a low frequency keeps the controller of a stable plant from being zero.
+peaks grow without limit towards instability. Smaller terms charge for the controller's gain, for very fast
+and very slow poles, and for |S| at a low frequency, so that a stable plant's controller is not zero.
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ from solvers.interval.loops import Array, Controller, Plants, roots, values
 # Every stable loop costs less than this, and every other more.
 _UNSTABLE = 1000.0
 _GRID = np.r_[0, np.geomspace(1e-2, 1e3, 31)]
+# A sensitivity that peaks below this is not made flatter.
+_GOOD_PEAK = 1.6
 _STARTS = 4
 _EVALUATIONS = 80
 
@@ -49,10 +51,11 @@ def assess(plants: Plants, controller: Controller) -> Design:
     loop = abs(values(loops, s))
     sensitivity = den * bottom / loop
     every_map = (np.hypot(num, den) * np.hypot(top, bottom) / loop).max()
-    # A small charge for very fast and very slow poles, which the peaks alone would not mind.
-    spread = np.abs(np.log(np.abs(poles))).max(initial=0)
     tracking = 1 + 10 * sensitivity[:, 1].max()
-    cost = float(np.log(max(1.0, sensitivity.max())) + np.log(every_map * tracking) / 4 + spread / 50)
+    gain = 1 + (top / bottom)[:, 1 : len(_GRID)].max()
+    spread = np.abs(np.log(np.abs(poles))).max(initial=0)
+    peak = max(_GOOD_PEAK, sensitivity.max())
+    cost = float(np.log(peak) + np.log(every_map * tracking) / 4 + np.log(gain) / 12 + spread / 50)
     return Design(controller, cost if cost < _UNSTABLE else _UNSTABLE)
 
 

@@ -76,7 +76,7 @@ def _best_angles(expansion: Expansion, terms: Array, inward: Array) -> Array:
     peak = merit(turn)
     for _ in range(_ZOOMS):
         width /= 2
-        sides = turn + [[-width], [width]]
+        sides = np.r_[turn - width, turn + width]
         turns, merits = np.r_[turn, sides], np.r_[peak, merit(sides)]
         best = np.argmax(merits, axis=0)[None]
         turn, peak = np.take_along_axis(turns, best, 0), np.take_along_axis(merits, best, 0)

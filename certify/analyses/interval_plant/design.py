@@ -109,7 +109,6 @@ class _Designer:
                 reached, best, earlier = min(1.0, reached + step), controller, design
             else:
                 order, step = min(order + 1, self._max_order), step / 2
-                earlier = earlier and self._attempt(order, goal * reached, earlier)[0]
         return goal * reached, best
 
 

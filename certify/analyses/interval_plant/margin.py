@@ -54,7 +54,7 @@ def _worst_case(
 
 
 def _failing_edge(problem: IntervalPlantProblem, controller: Ratio, run: Run) -> tuple[Edge, float] | None:
-    """An edge and a factor at which it is not stable. The threshold comes first, as it decides the verdict."""
+    """An edge and a factor at which it is not stable. The threshold comes first, for the verdict."""
     factor, step = problem.threshold or 1.0, 2.0
     while factor < _LARGEST:
         if edge := unstable_edge(problem, controller, factor):

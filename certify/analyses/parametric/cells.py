@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from certify.analyses.parametric.search import Search, rounded
 from certify.checker import exclusion
 from certify.checker.affine import moving_factors
