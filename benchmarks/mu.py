@@ -1,5 +1,6 @@
 """μ beside SLICOT's AB13MD and dkpy, in CPU time on one thread: ``python -m benchmarks.mu [TABLE...]``."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def sweep():
         "loosest",
         "tightest",
     )
-    for size, count in ((8, 100), (16, 30), (32, 8)):
+    for size, count in ((8, 200), (16, 30), (32, 8)):
         for real in (0, size // 2):
             stack = gaussian(np.random.default_rng(size + real), count, size, size)
             theirs, slow = timed(lambda stack=stack, real=real: [ab13md(matrix, real) for matrix in stack])
@@ -99,9 +100,11 @@ def large():
         row(128, real, *times, f"{found.gap:.1e}", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 
 
-def child_seconds(*arguments):
+def child_seconds(folder, *arguments):
+    """The time of a Python command, with bytecode cached as it is after an install."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -115,7 +118,7 @@ def start():
             ("-m", "certify", "check", path),
             ("-c", "import cvxpy"),
         )
-        times = [min(child_seconds(*command) for _ in range(3)) for command in commands]
+        times = [min(child_seconds(folder, *command) for _ in range(4)) for command in commands]
     row(*(f"{value:.2f}" for value in (*times, times[1] / times[2])))
 
 

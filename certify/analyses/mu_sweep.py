@@ -18,7 +18,7 @@ METHODS = ("interior-point", *SOLVERS, *CHEAP_BOUNDS)
 
 
 def _weights(structure: Structure) -> Array:
-    return np.repeat([block.bound for block in structure], [block.rows for block in structure])
+    return structure.input_weights(structure.shape[1]).astype(float)
 
 
 def _parts(stack: Array, structure: Structure) -> Iterator[tuple[Part, Array]]:

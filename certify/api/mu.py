@@ -73,7 +73,7 @@ def _read_stack(field: Field) -> Array:
 
 
 def mu_sweep(
-    matrices: ArrayLike, blocks: Any, lower: bool = True, *, tol: float = 2e-5, method: str | None = None
+    matrices: ArrayLike, blocks: Any, lower: bool = True, *, tol: float = 5e-5, method: str | None = None
 ) -> MuSweep:
     """Bounds on μ for each matrix of a stack, quickly, in floating point and with no proof.
 

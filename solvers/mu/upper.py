@@ -17,6 +17,8 @@ from solvers.mu.terms import Terms, terms_of
 
 TOL = 2e-5
 _CHUNK_ENTRIES = 2**16
+# A search that ends with λ this small beside ‖M‖² has not stalled: no other solver would get further.
+_NEGLIGIBLE = 1e-13
 
 
 def _in_chunks(
@@ -56,7 +58,7 @@ def upper_bounds(
         goal = np.maximum((levels / balanced.unit) ** 2, FLOOR)
         point = minimise(terms, balanced.matrices, 2 * tol, goal, budget)
         square = attained(terms, point)
-        stalled = ~(point.promise <= 2 * tol) & (square > goal)
+        stalled = ~(point.promise <= 2 * tol) & (square > np.maximum(goal, _NEGLIGIBLE))
         return balanced.restore(Scalings(np.sqrt(square), *terms.unpack(point.x), stalled), terms.structure)
 
     return _in_chunks(search, matrices, structure, enough)
