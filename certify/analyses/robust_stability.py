@@ -3,6 +3,7 @@
 import math
 
 from certify.analyses.chart import Chart
+from certify.analyses.lopsided import analyse_about_nominal, as_proved
 from certify.analyses.peak import analyse_peak, peak_charts
 from certify.analyses.run import Run
 from certify.analyses.worst_case import most_sensitive, worst_point
@@ -36,9 +37,9 @@ def report_margin(problem: RobustStabilityProblem, run: Run) -> None:
 
 
 def analyse(problem: RobustStabilityProblem, run: Run) -> None:
-    analyse_peak(problem.model, run, gain=problem.gain)
+    analyse_about_nominal(problem, run, lambda each, trial: analyse_peak(each.model, trial, gain=each.gain))
     report_margin(problem, run)
 
 
 def charts(problem: RobustStabilityProblem, certificate: Field) -> list[Chart]:
-    return peak_charts(problem.model, certificate, gain=problem.gain)
+    return peak_charts(as_proved(problem, certificate).model, certificate, gain=problem.gain)

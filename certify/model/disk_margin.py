@@ -9,8 +9,9 @@ from certify.model.fields import Field
 from certify.model.interconnection import Interconnection
 from certify.model.matrices import size_text
 from certify.model.problem import Header, Problem
+from certify.model.scope import SCOPE_KEYS, Scope
 from certify.model.statespace import StateSpace, diagonal
-from certify.model.systems import blame, read_system
+from certify.model.systems import blame
 
 PLACES = ("both", "inputs", "outputs")
 
@@ -29,16 +30,17 @@ def _broken_twice(plant: StateSpace, controller: StateSpace, field: Field) -> St
 
 def _read_loop(fields: Field) -> tuple[StateSpace, tuple[str, ...]]:
     """The loop's sensitivity, and a name for each of its channels."""
+    scope = Scope(fields)
     if fields.has("plant") or fields.has("controller"):
         if fields.has("loop"):
             raise fields["loop"].error("give either a loop, or a plant and a controller")
-        plant, last = read_system(fields["plant"]), fields["controller"]
+        plant, last = scope.system(fields["plant"]), fields["controller"]
         with blame(last):
-            loop = _broken_twice(plant, read_system(last), last)
+            loop = _broken_twice(plant, scope.system(last), last)
         counts = {"input": plant.shape[1], "output": plant.shape[0]}
     else:
         last = fields["loop"]
-        loop = read_system(last)
+        loop = scope.system(last)
         if loop.shape[0] != loop.shape[1]:
             raise last.error(f"a loop must be square, but this one is {size_text(loop.shape)}")
         if fields.has("at"):
@@ -62,7 +64,7 @@ class DiskMarginProblem(Problem):
     at: str
 
     kind = "disk-margin"
-    OPTIONAL = ("loop", "plant", "controller", "at", "skew")
+    OPTIONAL = ("loop", "plant", "controller", "at", "skew", "uncertain", *SCOPE_KEYS)
 
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:

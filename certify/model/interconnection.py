@@ -23,7 +23,6 @@ from certify.model.systems import blame, read_system
 
 # The keys of a problem that ``read_interconnection`` reads.
 INTERCONNECTION_KEYS = ("system", "loop", "blocks", "uncertain", *SCOPE_KEYS)
-_STATED = fmpq(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +30,11 @@ class Interconnection:
     """Δ reads the first outputs of ``system`` and drives its first inputs; the rest are free.
 
     A block that has the name of one of the ``parameters`` is that quantity, less the middle of its range.
-    The range is the stated one, scaled by ``level`` about the nominal value.
     """
 
     system: StateSpace
     structure: Structure
     parameters: tuple[Parameter, ...] = ()
-    level: fmpq = _STATED
 
     @property
     def free(self) -> tuple[int, int]:
@@ -45,39 +42,38 @@ class Interconnection:
         return self.system.shape[0] - self.structure.shape[0], self.system.shape[1] - self.structure.shape[1]
 
     @property
-    def derived(self) -> bool:
-        """Whether blocks come from the table ``uncertain``."""
-        return bool(self.parameters)
-
-    @property
-    def lopsided(self) -> bool:
-        """Whether a nominal value is off the middle of its range, so that the middle moves as it grows."""
-        return any(parameter.offset != 0 for parameter in self.parameters)
+    def asymmetry(self) -> fmpq:
+        """How far a nominal value is at most from the middle of its range, in half-widths."""
+        return max(
+            (abs(parameter.offset) / parameter.radius for parameter in self.parameters), default=fmpq(0)
+        )
 
     def weighted(self) -> StateSpace:
         """The system with the blocks' bounds taken in, so that each block has bound 1."""
         return self.system.scaled(self.structure.input_weights(self.system.shape[1]))
 
-    def at_level(self, level: fmpq) -> "Interconnection":
-        """The model in which blocks of up to ``level`` times their bounds are the ranges scaled by ``level``.
-
-        Raises InputError if the model is ill-posed in the middle of those ranges.
-        """
-        if not self.lopsided:
-            return replace(self, level=level)
-        shares = {p.name: (level - self.level) * p.offset / p.radius for p in self.parameters}
+    def moved(self, factor: fmpq) -> StateSpace:
+        """The system with each parameter moved by ``factor`` times its offset. Raises InputError if ill-posed."""
+        if self.asymmetry == 0:
+            return self.system
+        shares = {
+            parameter.name: factor * parameter.offset / parameter.radius for parameter in self.parameters
+        }
         shift = balls.zeros(*self.system.shape[::-1])
         for block, outputs, inputs in self.structure.channels():
             np.fill_diagonal(shift[inputs, outputs], shares.get(block.name, 0) * balls.rational(block.bound))
-        return replace(self, system=self.system.closed(shift), level=level)
+        return self.system.closed(shift)
+
+    def centred(self, level: fmpq) -> "Interconnection":
+        """The model with symmetric ranges, about the middles of the stated ones scaled by ``level``."""
+        parameters = tuple(parameter.centred(level) for parameter in self.parameters)
+        return Interconnection(self.moved(level - 1), self.structure, parameters)
 
     def in_user_units(self, values: Sequence[Any]) -> dict[str, Any]:
         """One value per block, given as a share of its bound, under the user's names and in their units."""
         named = {parameter.name: parameter for parameter in self.parameters}
         return {
-            block.name: named[block.name].value(value, self.level)
-            if block.name in named
-            else value * block.bound
+            block.name: named[block.name].value(value) if block.name in named else value * block.bound
             for block, value in zip(self.structure, values, strict=True)
         }
 
@@ -135,8 +131,9 @@ def _derive(form: Lft, parameters: Sequence[Parameter], field: Field) -> Interco
     inputs = [index for block, at in zip(blocks, channels, strict=True) for index in at[: block.rows]]
     system, structure = extraction.state_space(form, outputs, inputs), Structure(tuple(blocks))
     unweighted = system.scaled(1 / structure.input_weights(system.shape[1]))
+    about_nominal = Interconnection(unweighted, structure, tuple(parameters))
     with blame(field):
-        return Interconnection(unweighted, structure, tuple(parameters), fmpq(0)).at_level(_STATED)
+        return replace(about_nominal, system=about_nominal.moved(fmpq(1)))
 
 
 def _read_form(scope: Scope, field: Field, *, closed: bool = False) -> Lft:

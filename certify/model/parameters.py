@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flint import fmpq
@@ -19,10 +19,9 @@ _ROUNDING = fmpq(1, 2**50)
 
 @dataclass(frozen=True)
 class Parameter:
-    """nominal + level·offset + radius·Δ, with Δ of shape ``rows`` × ``columns``.
+    """nominal + offset + radius·Δ, with ‖Δ‖ ≤ 1 and Δ of shape ``rows`` × ``columns``.
 
-    With ‖Δ‖ ≤ level this is the stated range, scaled by ``level`` about the nominal value. So ``offset``
-    leads from that value to the middle of the range.
+    So ``offset`` leads from the nominal value to the middle of the range.
     """
 
     name: str
@@ -49,15 +48,21 @@ class Parameter:
         matrix[size:, size:] = unit[: self.rows, : self.columns] * self.nominal
         return Lft.of(matrix, [self.symbol] * size)
 
-    def value(self, share: Any, level: fmpq) -> Any:
+    def centred(self, level: fmpq) -> "Parameter":
+        """A symmetric range of the same width, about the middle of this one scaled by ``level``."""
+        return replace(self, nominal=self.nominal + level * self.offset, offset=fmpq(0))
+
+    def value(self, share: Any) -> Any:
         """The quantity in the user's units, where Δ is ``share``."""
-        centre = self.nominal + level * self.offset
+        centre = self.nominal + self.offset
         if self.type == "real" and math.isfinite(share.real):
-            return float(centre + self.radius * balls.rational(share.real))
+            value = float(centre + self.radius * balls.rational(share.real))
+            # What is left of a zero after the search's rounding would only confuse.
+            return value if abs(value) > 1e-13 * abs(float(centre)) else 0.0
         return float(centre) + float(self.radius) * share
 
     def range_text(self) -> str:
-        low, high = (self.value(end, fmpq(1)) for end in (-1.0, 1.0))
+        low, high = (self.value(end) for end in (-1.0, 1.0))
         return f"the range [{low:g}, {high:g}] of {self.name}"
 
 

@@ -32,6 +32,10 @@ def _ends(parameter: Parameter) -> tuple[fmpq, fmpq]:
     return shift - 1, shift + 1
 
 
+def _value(parameter: Parameter, share: fmpq | float) -> float:
+    return float(parameter.nominal + parameter.radius * balls.rational(share))
+
+
 def require_well_posed(form: Lft, parameters: list[Parameter], effort: Effort) -> None:
     """Refuse real ranges in which det(I − DΔ) is found to vanish: along one of them, or by a corner.
 
@@ -51,16 +55,13 @@ def require_well_posed(form: Lft, parameters: list[Parameter], effort: Effort) -
             if share is not None:
                 raise InputError(
                     f"{parameter.range_text()} makes the model ill-posed: "
-                    f"at {parameter.name} = {parameter.value(share, fmpq(0)):.6g}, {_CAUSE}",
+                    f"at {parameter.name} = {_value(parameter, share):.6g}, {_CAUSE}",
                     f"uncertain.{parameter.name}",
                 )
         for corner in product(*map(_ends, involved)) if len(involved) <= _MOST_CORNERED else ():
             shares = [corner[involved.index(owner)] for owner in owners]
             if balls.rational_matrix(balls.identity(len(D)) - D * shares).det() <= 0:
-                values = (
-                    f"{p.name} = {p.value(float(q), fmpq(0)):g}"
-                    for p, q in zip(involved, corner, strict=True)
-                )
+                values = (f"{p.name} = {_value(p, q):g}" for p, q in zip(involved, corner, strict=True))
                 raise InputError(
                     f"{' and '.join(parameter.range_text() for parameter in involved)} make the model "
                     f"ill-posed: on the way to {', '.join(values)}, {_CAUSE}",

@@ -1,7 +1,9 @@
 """Robust stability, and robust performance by μ, of a system with blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
+
+from flint import fmpq
 
 from certify.model.fields import Field
 from certify.model.interconnection import INTERCONNECTION_KEYS, Interconnection, read_interconnection
@@ -24,12 +26,19 @@ class RobustStabilityProblem(Problem):
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:
         gain = fields["gain"].positive() if fields.has("gain") else None
-        model = read_interconnection(fields)
+        model = read_interconnection(fields, performance=gain is not None)
         blocks = fields.get("blocks") or fields.child("blocks", None)
         if not model.structure:
             raise blocks.error('at least one block is needed; for an H∞ norm use kind = "worst-case-gain"')
         model.structure.require_fit(model.system.shape, blocks, "system", spare=gain is not None)
         return cls(header, model, gain)
+
+    @property
+    def asymmetry(self) -> fmpq:
+        return self.model.asymmetry
+
+    def centred(self, level: fmpq) -> Self:
+        return replace(self, model=self.model.centred(level))
 
     @property
     def quantity(self) -> str:

@@ -52,6 +52,10 @@ class Scope:
             for name, field in fields[key].entries().items() if fields.has(key) else ():
                 self._define(name, field)
                 if key == "uncertain" and any(map(field.has, ("type", "nominal", *SPREADS))):
+                    if not types:
+                        raise field.error(
+                            'this kind takes no uncertain quantity; use kind = "robust-stability"'
+                        )
                     self.parameters[name] = read_parameter(name, field, types)
         if len(self.parameters) > limits.CHANNELS:
             raise fields["uncertain"].error(
