@@ -30,6 +30,8 @@ _EXPORTS = {
     "api.sampled": ("sampled", "sampled_response"),
     "api.cones": ("hybrid_cone", "loop_cone", "cone_margin"),
     "api.fit": ("fit", "fit_controller", "minimum_phase"),
+    "api.uncertain": ("Uncertain", "s", "z"),
+    "api.elements": ("ureal", "ultidyn", "umatrix", "uss", "utf", "block", "diag", "series", "feedback"),
     "certificate": ("Certificate",),
     "model.errors": ("CertifyError", "InputError"),
     "model.problem": ("Problem",),

@@ -2,9 +2,10 @@
 
 from typing import Any, Unpack
 
+from certify.api.sampling import control_system
 from certify.api.solve import Settings, solve_kind
 from certify.certificate import Certificate
-from certify.model.errors import CertifyError, InputError
+from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.model.systems import read_system
 
@@ -122,9 +123,4 @@ def worst_perturbation(certificate: Certificate) -> Any:
     """
     if "worst_system" not in certificate.reported:
         raise InputError("this certificate has no worst perturbation of a system", "reported.worst_system")
-    try:
-        import control
-    except ImportError:
-        raise CertifyError("this needs python-control: pip install 'robust-certify[control]'") from None
-    table = certificate.reported["worst_system"]
-    return control.ss(*read_system(Field(table, "reported.worst_system")).floats(), table.get("dt", 0))
+    return control_system(read_system(Field(certificate.reported["worst_system"], "reported.worst_system")))

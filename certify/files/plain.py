@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from certify.files.nodes import Node, with_names
 from certify.model import limits
 from certify.model.fields import Field
 
@@ -48,7 +49,7 @@ def plain(field: Field, folder: Path, depth: int = 0) -> Any:
     value = field.value
     if depth > limits.NESTING:
         raise field.error(f"is nested more than {limits.NESTING} deep")
-    if value is None or type(value) in (bool, int, float, str):
+    if value is None or type(value) in (bool, int, float, str) or (depth and isinstance(value, Node)):
         return value
     if type(value) is complex:
         return repr(value).strip("()") if value.imag else value.real
@@ -69,4 +70,4 @@ def plain(field: Field, folder: Path, depth: int = 0) -> Any:
         from certify.files.arrays import read_array
 
         return plain(Field(read_array(Field(data, field.path), folder), field.path), folder, depth + 1)
-    return data
+    return data if depth else with_names(data)
