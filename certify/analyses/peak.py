@@ -26,8 +26,8 @@ from solvers.mu.scalings import Scalings
 Wrap = Callable[[str, float, dict[str, Any]], tuple[float, dict[str, Any]]]
 # The proof takes about as long as the search.
 _SEARCH_SHARE = 0.55
-# Points tried inside each cell: the second count is for when the checker finds a dip between the first's.
-_SAMPLES = (7, 31)
+# Points tried inside each cell, and the least tolerance. Later pairs are for when the checker rejects a cover.
+_TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, 0.5))
 
 
 def _inverse(value: float, rounding: Callable[[Any], float]) -> float:
@@ -38,7 +38,7 @@ def _inverse(value: float, rounding: Callable[[Any], float]) -> float:
 
 @dataclass(frozen=True)
 class _Offers:
-    """Offers of bounds on the peak, turned into the run's own terms. Each says whether it was not rejected."""
+    """Offers of bounds on the peak, in the run's own terms. Each says whether it was not rejected."""
 
     run: Run
     margin: bool
@@ -92,15 +92,16 @@ def _close(model: Interconnection, peak: Peak, expanded: Expanded, offers: _Offe
         listed = [
             {"to": band.high, "level": band.level, "tree": list(map(_leaf, band.tree))} for band in bands
         ]
-        if not offers.covered(max(band.level for band in bands), expanded.evidence() | {"bands": listed}):
+        level = 0.0 if peak.is_inert() else max(band.level for band in bands)
+        if not offers.covered(level, expanded.evidence() | {"bands": listed}):
             rejected.append(run.rejection)
 
     lower = LowerSearch(loop, peak.system.floats(), run.budget, accept, at_least)
     lower.explore()
-    for samples in _SAMPLES:
-        rejected.clear()
-        PeakSearch(lower, run.tol, run.budget.share(_SEARCH_SHARE), offer, samples).run()
-        if not rejected or run.done:
+    for samples, tol in _TRIES:
+        count = len(rejected)
+        PeakSearch(lower, max(run.tol, tol), run.budget.share(_SEARCH_SHARE), offer, samples).run()
+        if len(rejected) == count or run.done:
             break
     if rejected:
         run.stop(rejected[-1])
@@ -133,8 +134,8 @@ def analyse_peak(
         if not _nominally_unstable(peak, offers, surely=False):
             run.stop("the nominal loop could be proved neither stable nor unstable")
         return None
-    if peak.has_cycle():
-        _close(model, peak, expanded, offers, at_least)
-    else:
+    if peak.is_inert() and not any(peak.fixed):
         offers.covered(0.0, expanded.evidence())
+    else:
+        _close(model, peak, expanded, offers, at_least)
     return expanded.loop(peak)

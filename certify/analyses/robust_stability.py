@@ -19,12 +19,12 @@ def _percent(margin: float) -> str:
     return f"{100 * math.floor(margin / unit) * unit:.4g}%"
 
 
-def report_margin(problem: RobustStabilityProblem, run: Run) -> None:
+def report_margin(run: Run, gain: float | None = None) -> None:
     low, high = (1 / bound if bound else math.inf for bound in (run.upper, run.lower))
     run.report(margin=[low, high])
     good, bad = "stable", "unstable"
-    if problem.gain is not None:
-        good, bad = f"gain below {problem.gain:g}", "lost"
+    if gain is not None:
+        good, bad = f"gain below {gain:g}", "lost"
     clauses = []
     if low == math.inf:
         clauses.append(f"{good} however large the uncertainty")
@@ -38,7 +38,7 @@ def report_margin(problem: RobustStabilityProblem, run: Run) -> None:
 
 def analyse(problem: RobustStabilityProblem, run: Run) -> None:
     analyse_about_nominal(problem, run, lambda each, trial: analyse_peak(each.model, trial, gain=each.gain))
-    report_margin(problem, run)
+    report_margin(run, problem.gain)
 
 
 def charts(problem: RobustStabilityProblem, certificate: Field) -> list[Chart]:

@@ -23,6 +23,7 @@ from certify.model.matrices import Array, read_matrix
 from certify.model.statespace import StateSpace
 
 MOST_BASES = 4
+_MOST_PARTS = 4
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,13 @@ class Modal:
         A, B, C, D = map(balls.complex_balls, (system.A, system.B, system.C, system.D))
         return Modal(A, B, C, D, system.discrete)
 
-    def changed(self, basis: Array) -> "Modal":
-        """The same system in another basis. Raises ZeroDivisionError unless that is proved to be one."""
-        if not basis.size:
+    def changed(self, parts: Array) -> "Modal":
+        """The same system in the basis that ``parts`` sum to. Raises ZeroDivisionError unless it is one."""
+        if not parts.size:
             return self
         # Rows and columns of very unequal size would spoil the enclosure of the inverse.
-        rows = balls.exact(np.ldexp(1.0, -np.frexp(np.abs(basis).max(axis=1))[1]))
-        T = balls.complex_balls(basis)
+        rows = balls.exact(np.ldexp(1.0, -np.frexp(np.abs(parts).max(axis=(0, 2)))[1]))
+        T = sum(map(balls.complex_balls, parts[1:]), balls.complex_balls(parts[0]))
         inverse = balls.complex_balls(balls.unpack(T) * rows[:, None]).inv()
         inverse = balls.complex_balls(balls.unpack(inverse) * rows)
         return Modal(inverse * (self.A * T), inverse * self.B, self.C * T, self.D, self.discrete)
@@ -109,5 +110,6 @@ def read_expansion(system: StateSpace, evidence: Field) -> Expansion:
     """The expansion that ``{"bases": [...], "clusters": [...]}`` leads to."""
     modal, states = Modal.of(system), system.states
     for basis in evidence["bases"].items(most=MOST_BASES):
-        modal = modal.changed(read_matrix(basis, (states, states)))
+        parts = [read_matrix(part, (states, states)) for part in basis.items(most=_MOST_PARTS)]
+        modal = modal.changed(np.array(parts))
     return expand(modal, [size.integer(1, states) for size in evidence["clusters"].items(most=states)])

@@ -1,5 +1,6 @@
 """The peak over frequency of μ, in which some blocks may keep their size while the others grow."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from certify.model import balls
 from certify.model.blocks import Block, Structure
 from certify.model.graph import strong_parts
 from certify.model.interconnection import Interconnection
+from certify.model.matrices import Array
 from certify.model.statespace import StateSpace
 
 PERFORMANCE = "performance"
@@ -47,16 +49,24 @@ class Peak:
         """One number per block: 1 for a fixed block and ``size`` for any other."""
         return [1 if fixed else size for fixed in self.fixed]
 
-    def has_cycle(self) -> bool:
-        """False if the entries of M that are exactly zero make det(I − MΔ) = 1 for every Δ."""
+    def is_inert(self) -> bool:
+        """Whether the entries of M that are exactly zero keep det(I − MΔ) from depending on k."""
+        return not any(
+            not self.fixed[block]
+            for pattern in self._patterns()
+            for part in strong_parts(pattern, self.structure)
+            for block in part.blocks
+        )
+
+    def _patterns(self) -> Iterator[Array]:
+        """Growing sets of entries of M. Those outside the last have n + 1 zero Markov parameters, so are zero."""
         system = self.system
         pack = balls.rational_matrix if balls.is_exact(system.A, system.B, system.C) else balls.real_balls
         A, reached, C = map(pack, (system.A, system.B, system.C))
-        # Only an exact zero equals 0. An entry is zero if its first n + 1 Markov parameters are.
+        # Only an exact zero equals 0.
         pattern = np.logical_not(system.D == 0)
+        yield pattern
         for _ in range(system.states):
-            if strong_parts(pattern, self.structure):
-                return True
-            pattern |= np.logical_not(balls.unpack(C * reached) == 0)
+            pattern = pattern | np.logical_not(balls.unpack(C * reached) == 0)
+            yield pattern
             reached = A * reached
-        return bool(strong_parts(pattern, self.structure))

@@ -77,14 +77,11 @@ class LowerSearch:
     def scale(self) -> float:
         """A rough size of the peak: that of the blocks that are not fixed, all taken as complex."""
         free = self.loop.only(~self.loop.fixed)
-        sizes = upper_bounds(
-            free.response(self._grid), free.structure.unrepeated, 0.1, budget=self.budget
-        ).bound
-        return (
-            float(np.nan_to_num(sizes, posinf=0).max())
-            or float(np.abs(self.loop.response(self._grid)).max())
-            or 1.0
-        )
+        matrices = free.response(self._grid)
+        if not (unit := np.abs(matrices).max()):
+            return float(np.abs(self.loop.response(self._grid)).max()) or 1.0
+        sizes = upper_bounds(matrices / unit, free.structure.unrepeated, 0.1, budget=self.budget).bound
+        return float(unit * sizes.max())
 
     def _keep(self, found: Iterable[Worst | None]) -> None:
         for worst in sorted(filter(None, found), key=lambda worst: -worst.level):

@@ -33,7 +33,8 @@ def _split(A: Array, limit: float) -> tuple[Array, list[int]]:
     return basis, sizes
 
 
-def _balancing(matrix: Array) -> Array:
+def balancing(matrix: Array) -> Array:
+    """Units, in powers of two, in which the rows and columns off the diagonal have like sizes."""
     off = np.abs(matrix) * (1 - np.eye(len(matrix)))
     return np.asarray(linalg.matrix_balance(off, permute=False, separate=True)[1][0])
 
@@ -50,7 +51,7 @@ def first_basis(A: Array, B: Array, C: Array, limit: float) -> tuple[Array, list
     into, out = np.abs(B).max(axis=1), np.abs(C).max(axis=0)
     gain = out @ np.abs(np.linalg.solve(point * np.exp(0.5j) * np.eye(len(A)) - A, np.diag(into))).sum(axis=1)
     loop = np.block([[A, into[:, None]], [out / gain if 0 < gain < np.inf else out, 0]])
-    units = _balancing(loop)[:-1]
+    units = balancing(loop)[:-1]
     basis, sizes = _split(A * units / units[:, None], limit)
     return units[:, None] * basis, sizes
 
@@ -73,7 +74,7 @@ def next_basis(A: Array, sizes: list[int], limit: float, balanced: bool) -> tupl
             X, scale, _ = ztrsyl(U[np.ix_(others, others)], U[span, span], -A[others, span], isgn=-1)
             step[others, span] = X / scale
         block = A[span, span] - A[span, span].diagonal().mean() * np.eye(span.stop - span.start)
-        units = _balancing(block) if balanced else np.ones(len(block))
+        units = balancing(block) if balanced else np.ones(len(block))
         basis, parts = _split(block * units / units[:, None], limit)
         inner[span, span] = units[:, None] * basis
         finer += parts

@@ -53,9 +53,9 @@ class Response:
     def select(self, outputs: Array, inputs: Array) -> "Response":
         return replace(self, terms=self.terms[:, outputs][:, :, inputs])
 
-    def __call__(self, frequencies: ArrayLike) -> Array:
-        """The stack of responses, with the shape of ``frequencies`` in front."""
-        omega = np.asarray(frequencies, float)[..., None]
+    def _factors(self, frequencies: Array) -> Array:
+        """1 and each φ, along a last axis."""
+        omega = frequencies[..., None]
         x, y = np.where(np.isinf(omega), 0.0, 1.0), np.where(np.isinf(omega), 1.0, omega)
         if self.discrete:
             factors = (x - 1j * y) / (x * (1 - self.poles) + 1j * y * (1 + self.poles))
@@ -63,8 +63,17 @@ class Response:
             factors = x / (1j * y - x * self.poles)
         for chain in self._chains:
             factors[..., chain] = np.cumprod(factors[..., chain], axis=-1)
-        matrices = self.terms[0] + np.tensordot(factors, self.terms[1:], 1)
-        return np.asarray(np.where((x * y == 0)[..., None], matrices.real, matrices))
+        return np.concatenate([np.ones_like(omega), factors], axis=-1)
+
+    def __call__(self, frequencies: ArrayLike) -> Array:
+        """The stack of responses, with the shape of ``frequencies`` in front."""
+        omega = np.asarray(frequencies, float)
+        matrices = np.tensordot(self._factors(omega), self.terms, 1)
+        return np.where(((omega == 0) | np.isinf(omega))[..., None, None], matrices.real, matrices)
+
+    def magnitudes(self, frequencies: Array) -> Array:
+        """What the responses would be if no terms cancelled."""
+        return np.tensordot(np.abs(self._factors(frequencies)), np.abs(self.terms), 1)
 
     def reach(self, frequency: float) -> float:
         """The distance from a finite frequency over which the response changes little."""
