@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from flint import ctx
 
-from certify.analyses.run import Progress, Run
+from certify.analyses.run import OUT_OF_TIME, Progress, Run
 from certify.checker.claim import FORMAT, PRECISIONS
 from certify.kinds import KINDS
 from certify.model.errors import InputError
@@ -71,8 +71,8 @@ def _why_stopped(run: Run, failure: str) -> tuple[str, str]:
         return "tolerance", "the gap is within the tolerance"
     if failure:
         return "failed", f"the search failed: {failure}"
-    if run.budget.expired():
-        return "time-limit", "the time limit was reached"
+    if run.budget.expired() or run.obstacle == OUT_OF_TIME:
+        return "time-limit", OUT_OF_TIME
     return "exhausted", run.obstacle or f"method {run.method} can do no better"
 
 

@@ -12,6 +12,8 @@ from certify.model.problem import Problem
 from solvers.common.budget import Budget
 
 Progress = Callable[[float, float, str], None]
+# The obstacle of a search that used up its share of the time, and left the rest to the proof.
+OUT_OF_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
