@@ -74,7 +74,7 @@ def sampled(
 
 @dataclass(frozen=True)
 class SampledResponse:
-    """``outputs`` has a row for each of ``times`` and a column for each output. Floating point, not proved."""
+    """``outputs`` has a row for each of ``times`` and a column for each output. It is not proved."""
 
     times: Array
     outputs: Array

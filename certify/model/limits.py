@@ -14,7 +14,7 @@ EXACT_DIGITS = 400
 CHECK_SECONDS = 120.0
 EXACT_SPECTRUM = 24
 PARAMETERS = 64
-PLANT_ORDER = 40
+LOOP_ORDER = 40
 
 # Past these, a parametric problem is answered by the methods that still fit.
 POLYNOMIAL_STATES = 80

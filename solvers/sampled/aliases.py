@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.sampled.loop import Array, Loop, System
 
-_HIGHEST = 3000
+_HIGHEST = 30_000
 _PEAKS = 3
 
 

@@ -65,7 +65,7 @@ def nearest_gain(loop: Loop, seed: complex | None = None) -> complex | None:
 
 
 def critical_frequency(loop: Loop, alpha: complex) -> float:
-    """The alias, in rad/s and with its sign, that carries most of the least stable mode in the samples at the taps."""
+    """The signed alias, in rad/s, that carries most of the least stable mode's samples at the taps."""
     values, vectors = np.linalg.eig(loop.state_maps(np.array([alpha]))[0])
     mode = int(np.abs(values).argmax())
     state, samples = vectors[:, mode], {}

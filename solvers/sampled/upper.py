@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -127,17 +127,26 @@ class Peak:
     def shares(self) -> list[float]:
         """The share of each block in the gain."""
         scaled, _, inputs = self._directions
-        return [float(np.einsum("tkii", inputs[..., place, place]).real) for _, place in scaled.channels]
+        return [float(np.einsum("tkii->", inputs[..., place, place]).real) for _, place in scaled.channels]
 
-    def grown(self) -> Scales:
-        """One more section for each block that is not real, at the frequency that asks most for it."""
+    def _corner(self, pull: Array, step: bool) -> float:
+        """Where a bump in the scaling, or else a step, would lower the gain fastest."""
+        if not step:
+            return self._frequency(np.abs(pull).sum(axis=(2, 3)))
+        frequency = np.abs(self.slots.frequency).ravel()
+        order = np.argsort(frequency)[: np.isfinite(frequency).sum()]
+        below = np.abs(np.cumsum(pull.reshape(len(frequency), -1)[order], axis=0)).sum(axis=1)
+        return float(np.exp(np.average(np.log(frequency[order]), weights=below**4 + 1e-300)))
+
+    def grown(self, real: bool) -> "Peak":
+        """With one more section, which changes nothing yet, for the real blocks or for the others."""
         scaled, outputs, inputs = self._directions
-        return tuple(
-            scale if block.kind == "real" else scale.grown(self._frequency(np.abs(pull).sum(axis=(2, 3))))
-            for block, scale, pull in zip(
-                self.structure.blocks, self.scales, scaled.pulls(outputs, inputs), strict=True
-            )
+        blocks = zip(self.structure, self.scales, scaled.pulls(outputs, inputs), strict=True)
+        scales = (
+            scale.grown(self._corner(pull, real)) if (block.kind == "real") == real else scale
+            for block, scale, pull in blocks
         )
+        return replace(self, scales=tuple(scales))
 
 
 def gain_curve(aliases: Aliases, structure: Structure, scales: Scales, angles: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from certify.analyses import cone, cone_fallback
 from certify.analyses.chart import Chart
+from certify.analyses.lopsided import analyse_about_nominal, as_proved
+from certify.analyses.robust_stability import report_margin
 from certify.analyses.run import Run
 from certify.analyses.sampled import gain, margins, robust, stability
 from certify.analyses.sampled.plots import lifted_charts
@@ -31,20 +33,21 @@ def _note_timing(problem: SampledProblem, run: Run) -> None:
 def analyse(problem: SampledProblem, run: Run) -> None:
     if problem.question == "cone":
         cone.analyse(problem, run)
-    elif run.method == "cone":
-        cone_fallback.analyse(problem, run)
-    elif not problem.liftable:
+        return
+    lifted = run.method == "lifting" and problem.liftable
+    if lifted:
+        _note_timing(problem, run)
+    elif run.method == "lifting":
         run.note(
             "the common period has too many events to lift, so the cone test is used; "
             'if the periods are related, write them exactly, such as "1/30"'
         )
-        cone_fallback.analyse(problem, run)
-    else:
-        _note_timing(problem, run)
-        _ANALYSES[problem.question](problem, run)
+    analyse_about_nominal(problem, run, _ANALYSES[problem.question] if lifted else cone_fallback.analyse)
+    if problem.question == "robust-stability":
+        report_margin(run)
 
 
 def charts(problem: SampledProblem, certificate: Field) -> list[Chart]:
     if problem.question == "cone" or not certificate["reported"].has("common_period"):
         return cone.charts(problem, certificate)
-    return lifted_charts(problem, certificate)
+    return lifted_charts(as_proved(problem, certificate), certificate)

@@ -1,16 +1,10 @@
 """The L2 gain between the free channels of the general form."""
 
 import math
-from functools import partial
-
-from flint import ctx
 
 from certify.analyses.run import Run
 from certify.analyses.sampled.loops import search_loop
 from certify.analyses.sampled.stability import nominally_stable
-from certify.checker.claim import PRECISIONS
-from certify.checker.outcome import Rejected
-from certify.checker.sampled.energy import gain_is_below
 from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import Hybrid, hybrid
 from solvers.mu.structure import Block, Structure
@@ -26,17 +20,10 @@ def whole_block(loop: Hybrid) -> Structure:
     return Structure((Block("full", inputs, outputs),))
 
 
-def _settle(run: Run, loop: Hybrid, level: float) -> bool:
-    """Move one side of the bracket to ``level``."""
-    for precision in PRECISIONS:
-        try:
-            with ctx.workprec(precision):
-                offer = run.offer_upper if gain_is_below(loop, level) else run.offer_lower
-        except (Rejected, ZeroDivisionError) as error:
-            run.stop(str(error))
-        else:
-            return offer(level, {})
-    return False
+def _settle(run: Run, level: float, guess: float) -> bool:
+    """Move one side of the bracket to ``level``, trying first the side that the estimate suggests."""
+    offers = (run.offer_upper, run.offer_lower) if level > guess else (run.offer_lower, run.offer_upper)
+    return any(offer(level, {}) for offer in offers)
 
 
 def analyse(problem: SampledProblem, run: Run) -> None:
@@ -50,7 +37,7 @@ def analyse(problem: SampledProblem, run: Run) -> None:
     guess = peak.gain if 0 < peak.gain < math.inf else 1.0
     if peak.gain > 0:
         run.report(critical_frequency=peak.frequency)
-    settle, step = partial(_settle, run, loop), 1 + min(max(run.tol, 1e-13), 1e-3) / 40
+    step = 1 + min(max(run.tol, 1e-13), 1e-3) / 40
     # Step away from the estimate, further each time, until there is a bound on each side; then bisect.
     for _ in range(_STEPS):
         if run.upper == math.inf:
@@ -61,7 +48,8 @@ def analyse(problem: SampledProblem, run: Run) -> None:
             level = math.sqrt(run.lower) * math.sqrt(run.upper)
         if run.done or not _SMALLEST < level < 1 / _SMALLEST:
             break
-        if not (settle(level) or (run.lower < level * 0.99 and settle(level * 0.99))):
+        if not _settle(run, level, guess) and run.lower and run.upper < math.inf:
+            run.stop(run.rejection)
             break
         step = min(step**3, 1e20)
     if not run.lower and run.upper < 1e-30:

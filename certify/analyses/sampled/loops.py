@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from flint import fmpq
 
 from certify.model.matrices import Array
 from certify.model.sampled.hybrid import Hybrid, equations
@@ -27,7 +28,7 @@ def search_loop(loop: Hybrid) -> Loop:
 
 def response(network: Network, channel: int, frequency: float | None, times: Array) -> Array:
     """The free outputs at ``times``, for a unit step or a sine on one free input. Any clocks will do."""
-    free = network.performance()
+    free = network.centred(fmpq(0)).performance()
     flow, jumps = equations(free)
     driven = np.eye(free.channels[1])[:, [channel]]
     if frequency is None:

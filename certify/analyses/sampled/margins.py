@@ -17,7 +17,7 @@ from certify.model import limits
 from certify.model.matrices import Array
 from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import Hybrid
-from certify.model.sampled.margins import DISC, ENDS, FALL, INDEPENDENT, PHASE, RISE, margin_parts
+from certify.model.sampled.margins import DISC, ENDS, FALL, INDEPENDENT, MATRIX_SHAPES, PHASE, RISE
 from solvers.common.bisection import bisect
 from solvers.sampled.gains import FARTHEST, critical_frequency, first_crossing, nearest_gain
 from solvers.sampled.loop import Loop
@@ -117,8 +117,8 @@ class _Search:
 
 def _bracket(run: Run) -> None:
     problem = cast(SampledProblem, run.problem)
-    if problem.margin.shape == INDEPENDENT:
-        analyse_peak(problem.independent_gains(), run, margin=True)
+    if problem.margin.shape in MATRIX_SHAPES:
+        analyse_peak(problem.lifted_gains(), run, margin=True)
     else:
         opened = problem.opened()
         _Search(run, problem.margin.shape, opened, search_loop(opened)).close()
@@ -140,7 +140,7 @@ def analyse(problem: SampledProblem, run: Run) -> None:
     if not nominally_stable(problem, run, problem.opened()):
         return
     _bracket(run)
-    parts = margin_parts(len(problem.loops))
+    parts = problem.margins
     if sum(problem.network.firings[owner] for owner, _ in problem.loops) > _INDEPENDENT_SAMPLES:
         parts.pop(INDEPENDENT, None)
     for name in parts:

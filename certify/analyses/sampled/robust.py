@@ -9,6 +9,7 @@ import numpy as np
 from certify.analyses.run import Run
 from certify.analyses.sampled.cover import Cover
 from certify.analyses.sampled.loops import search_loop
+from certify.analyses.sampled.shaping import shape_scalings
 from certify.analyses.sampled.stability import instability, nominally_stable
 from certify.analyses.scalings import search_structure
 from certify.analyses.singular import block_values
@@ -20,9 +21,10 @@ from certify.model.sampled.cells import fixed
 from certify.model.sampled.hybrid import fully_tapped, hybrid
 from certify.model.sampled.network import Network
 from solvers.sampled.aliases import Aliases
-from solvers.sampled.gains import critical_frequency
+from solvers.sampled.gains import FARTHEST, critical_frequency
 from solvers.sampled.lower import estimate, perturbation
 from solvers.sampled.parameters import Family, worst_parameters
+from solvers.sampled.upper import unit_scales
 
 # Blocks of norm 1 are shrunk by this much, so that the checker can confirm their norm.
 _INSIDE = 1 - 1e-13
@@ -47,7 +49,11 @@ class _Witnesses:
         named = [
             next(real) if block.type == "real" else next(dynamic, 0.0) for block in self.network.structure
         ]
-        reported = {"worst_case": self.problem.in_user_units(named), "critical_frequency": at}
+        reported = {
+            "worst_case": self.problem.model.in_user_units(named),
+            "frequency_unit": "rad/s",
+            "critical_frequency": at,
+        }
         accepted = self.run.offer_lower(bound, {"real": values, **evidence}, **reported)
         if accepted:
             self.values = values
@@ -117,15 +123,14 @@ def analyse(problem: SampledProblem, run: Run) -> None:
         witnesses.dynamic(centre)
     if family.count:
         witnesses.search()
-    cover = Cover(run, network, family, witnesses.search)
+    scales, ceiling = unit_scales(family.structure), FARTHEST
     if family.dynamic.blocks:
-        angle = cover.shape_scalings(witnesses.values)
-        if not run.done and cover.loose:
-            witnesses.dynamic(witnesses.values, angle)
+        peak, ceiling = shape_scalings(run, family, witnesses.values)
+        scales = peak.scales
+        if not run.done and ceiling * run.lower < 1 - run.tol:
+            run.stop("scalings do not reach the lower bound; with several samplers or blocks they need not")
+            witnesses.dynamic(witnesses.values, float(peak.slots.angles[0]))
     if family.count:
-        cover.cover_parameters()
-    if run.upper < math.inf:
-        run.report(stability_margin=[1 / run.upper, 1 / run.lower if run.lower else math.inf])
-        run.note(f"stable for up to {100 / run.upper:.4g}% of the stated uncertainty")
+        Cover(run, network, family, ceiling, witnesses.search).offer(scales)
     if not run.lower:
         run.stop("no perturbation was found that makes the loop unstable")

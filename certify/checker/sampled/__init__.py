@@ -1,22 +1,25 @@
 """Proofs about sampled-data loops, by question."""
 
+from functools import partial
+
 from certify.checker import cone, peak
+from certify.checker.lopsided import prove_about_nominal
 from certify.checker.outcome import require
 from certify.checker.sampled import robust
-from certify.checker.sampled.energy import gain_is_below
+from certify.checker.sampled.energy import gain_above, gain_below
 from certify.checker.sampled.margins import prove_margin_above, prove_margin_below
 from certify.checker.sampled.radius import prove_radius_above, prove_radius_below, prove_unstable
 from certify.model.fields import Field
 from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import hybrid
 from certify.model.sampled.lifting import Lifting
-from certify.model.sampled.margins import INDEPENDENT, Margin
+from certify.model.sampled.margins import MAIN, MATRIX_SHAPES
 
 
 def _lifted_lower(problem: SampledProblem, bound: float, evidence: Field) -> None:
     network = problem.network
-    if problem.margin.shape == INDEPENDENT:
-        peak.prove_margin_lower(problem.independent_gains(), bound, evidence)
+    if problem.margin.shape in MATRIX_SHAPES:
+        peak.prove_margin_lower(problem.lifted_gains(), bound, evidence)
     elif problem.is_margin:
         prove_margin_above(problem.opened(), problem.margin.shape, bound, evidence)
     elif problem.question == "robust-stability":
@@ -25,30 +28,30 @@ def _lifted_lower(problem: SampledProblem, bound: float, evidence: Field) -> Non
         require(problem.question == "gain" or bound <= 1, "instability shows a spectral radius of 1, no more")
         prove_unstable(hybrid(network.nominal()), evidence)
     elif problem.question == "gain":
-        require(not gain_is_below(hybrid(network.performance()), bound), "the gain is below the bound")
+        require(gain_above(hybrid(network.performance()), bound), "the gain is not shown to reach the bound")
     else:
         prove_radius_above(Lifting(hybrid(network.nominal())).state_map(), bound, evidence)
 
 
 def _lifted_upper(problem: SampledProblem, bound: float, evidence: Field) -> None:
     network = problem.network
-    if problem.margin.shape == INDEPENDENT:
-        peak.prove_margin_upper(problem.independent_gains(), bound, evidence)
+    if problem.margin.shape in MATRIX_SHAPES:
+        peak.prove_margin_upper(problem.lifted_gains(), bound, evidence)
     elif problem.is_margin:
         prove_margin_below(problem.opened(), problem.margin.shape, bound, evidence)
     elif problem.question == "robust-stability":
         robust.prove_upper(network.uncertain(), bound, evidence)
     elif problem.question == "gain":
-        require(gain_is_below(hybrid(network.performance()), bound), "the gain is above the bound")
+        require(
+            gain_below(hybrid(network.performance()), bound), "the gain is not shown to be below the bound"
+        )
     else:
         prove_radius_below(Lifting(hybrid(network.nominal())).state_map(), bound, evidence)
 
 
-def _prove(problem: SampledProblem, side: str, bound: float, evidence: Field) -> str | None:
-    if problem.question == "cone":
-        return (cone.prove_lower if side == "lower" else cone.prove_upper)(problem, bound, evidence)
+def _symmetric(side: str, problem: SampledProblem, bound: float, evidence: Field) -> str | None:
     if evidence.has("cone"):
-        require(problem.margin == Margin(), "the cone test says nothing of this margin")
+        require(problem.margin == MAIN, "the cone test says nothing of this margin")
         return cone.prove_fallback(problem, side, bound, evidence)
     require(problem.liftable, "the common period has too many events to lift")
     (_lifted_lower if side == "lower" else _lifted_upper)(problem, bound, evidence)
@@ -56,8 +59,12 @@ def _prove(problem: SampledProblem, side: str, bound: float, evidence: Field) ->
 
 
 def prove_lower(problem: SampledProblem, bound: float, evidence: Field) -> str | None:
-    return _prove(problem, "lower", bound, evidence)
+    if problem.question == "cone":
+        return cone.prove_lower(problem, bound, evidence)
+    return prove_about_nominal(problem, "lower", bound, evidence, partial(_symmetric, "lower"))
 
 
 def prove_upper(problem: SampledProblem, bound: float, evidence: Field) -> str | None:
-    return _prove(problem, "upper", bound, evidence)
+    if problem.question == "cone":
+        return cone.prove_upper(problem, bound, evidence)
+    return prove_about_nominal(problem, "upper", bound, evidence, partial(_symmetric, "upper"))

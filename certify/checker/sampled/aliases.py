@@ -88,7 +88,7 @@ def _characteristic(aliases: list[_Alias], point: acb) -> acb:
 
 
 def prove_destabilising(network: Network, bound: float, evidence: Field) -> None:
-    """Prove that the blocks of ``network``, none of them real, destabilise it within any size over 1/bound."""
+    """Prove that the blocks of ``network``, none of them real, destabilise it at any size over 1/bound."""
     indices = [item.integer(-(10**9), 10**9) for item in evidence["aliases"].items(most=limits.ALIASES)]
     require(len(set(indices)) == len(indices) > 0, "the aliases must be distinct, and at least one")
     deltas = [_read_delta(item, network.structure) for item in evidence["delta"].items(len(indices))]

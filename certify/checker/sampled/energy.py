@@ -5,8 +5,8 @@ Divide the inputs by the level. A span of time is summed up by three matrices E,
     sup over w of ‖z‖² − ‖w‖² + x(end)ᵀ P x(end) = x(start)ᵀ (Q + Eᵀ P (I − GP)⁻¹ E) x(start)
 
 for P ⪰ 0 with ρ(GP) < 1, while the supremum is infinite, even from x(start) = 0, if ρ(GP) > 1. So two
-spans join where ρ(G₁Q₂) < 1, and where ρ(G₁Q₂) > 1 some input has more than the level's gain. The loop's
-period is joined to itself until that happens, or until E has died away and Q gives a storage function.
+spans join where ρ(G₁Q₂) < 1, and where ρ(G₁Q₂) > 1 some input has more than the level's gain. Joining the
+loop's period to itself again and again either shows that, or makes Q settle on a storage function.
 """
 
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from fractions import Fraction
 from itertools import islice
 
 import numpy as np
-from flint import arb, arb_mat, fmpq
+from flint import arb, arb_mat, ctx, fmpq
 
-from certify.checker.definite import frobenius
-from certify.checker.outcome import Rejected, require
+from certify.checker.definite import frobenius, positive_definite
+from certify.checker.outcome import require
 from certify.checker.sampled.radius import radius_bounds
 from certify.model import balls
 from certify.model.sampled.hybrid import Hybrid
@@ -26,11 +26,14 @@ from certify.model.statespace import StateSpace
 
 _DOUBLINGS = 100
 _SQUARINGS = 50
-_NEGLIGIBLE = 2.0**-40
 
 
 class _Exceeded(Exception):
     """Some input is proved to have a gain above the level."""
+
+
+class _Undecided(Exception):
+    """The balls are too wide, or the gain too near the level, to go on."""
 
 
 def _below_one(matrix: arb_mat) -> None:
@@ -41,8 +44,10 @@ def _below_one(matrix: arb_mat) -> None:
             return
         if trace > matrix.nrows():
             raise _Exceeded
+        if not trace.rad() < 1:
+            break
         matrix = matrix * matrix
-    raise Rejected("the gain is too near the level to tell")
+    raise _Undecided
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ class _Flow:
         step = balls.rational(wait)
         halvings = next((k for k in range(_DOUBLINGS) if self._speed * step < fmpq(69, 100) * 2**k), None)
         if halvings is None:
-            raise Rejected("the flow is too fast for its sampling period")
+            raise _Undecided
         whole = balls.unpack((self._hamiltonian * (step / 2**halvings)).exp())
         n = len(whole) // 2
         E = balls.real_balls(whole[:n, :n]).inv()
@@ -112,33 +117,51 @@ def _period(loop: Hybrid, level: arb) -> _Span:
     return in_pairs([steps[key] for key in keys], _Span.then)
 
 
-def _stores(span: _Span) -> bool:
-    """Whether xᵀPx, with P = Q + εI, falls by more than ‖z‖² − ‖w‖² over the span."""
-    epsilon = (_NEGLIGIBLE / (1 + frobenius(span.G))).mid()
-    storage = span.Q + epsilon
-    coupling = span.G * storage
-    # The first test only saves work; the last is the inequality.
-    if not frobenius(span.E) < epsilon:
-        return False
-    try:
-        _below_one(coupling)
-    except _Exceeded:
-        return False
-    return bool(frobenius(span.E.transpose() * storage * (1 - coupling).inv() * span.E) < epsilon)
+def _storage(period: _Span) -> arb_mat:
+    """P that falls by about εI more than it must in a period. It is only a choice, so radii are dropped."""
+    epsilon = (arb(2) ** -(ctx.prec // 3) / (1 + frobenius(period.G))).mid()
+    span = _Span(period.E, period.G, period.Q + epsilon)
+    for _ in range(_DOUBLINGS):
+        span = _Span(span.E.mid(), span.G.mid(), span.Q.mid())
+        longer = span.then(span)
+        span, growth = longer, (longer.Q.mid() - span.Q).mid()
+        if frobenius(growth) < epsilon * 2.0**-10:
+            break
+    return ((span.Q + span.Q.transpose()) / 2).mid()
 
 
-def gain_is_below(loop: Hybrid, level: float | arb) -> bool:
-    """True if the loop is proved stable with a gain below ``level``; False if its gain is proved above.
-
-    Raises ``Rejected`` where neither is proved.
-    """
+def _checked_level(level: float | arb) -> arb:
     require(arb(level) > 0 and arb(level).is_finite(), "the level of a gain must be positive and finite")
+    return arb(level)
+
+
+def gain_below(loop: Hybrid, level: float | arb) -> bool:
+    """Whether the loop is proved stable with a gain below ``level``.
+
+    It is if xᵀPx, with P ≻ 0, falls over each period by more than ‖z‖² − ‖w‖².
+    """
     try:
-        span = _period(loop, arb(level))
-        for _ in range(_DOUBLINGS):
-            if _stores(span):
-                return True
-            span = span.then(span)
-    except _Exceeded:
+        period = _period(loop, _checked_level(level))
+        P = _storage(period)
+        return positive_definite(P) and positive_definite(P - period.then(_Span(P * 0, P * 0, P)).Q)
+    except (_Exceeded, _Undecided, ZeroDivisionError):
         return False
-    raise Rejected("the loop is not shown to settle")
+
+
+def gain_above(loop: Hybrid, level: float) -> bool:
+    """Whether an input of finite length is proved to have a gain above ``level``."""
+    # Radii grow with each doubling, by tens of bits where the states are badly scaled.
+    for precision in (ctx.prec, 4 * ctx.prec):
+        try:
+            with ctx.workprec(precision):
+                span = _period(loop, _checked_level(level))
+                for _ in range(_DOUBLINGS):
+                    if frobenius(span.E) < arb(2) ** -precision:
+                        break
+                    span = span.then(span)
+                return False
+        except _Exceeded:
+            return True
+        except (_Undecided, ZeroDivisionError):
+            continue
+    return False

@@ -14,7 +14,7 @@ from flint import acb, acb_mat, arb, arb_poly, ctx, fmpq
 
 from certify.checker.claim import PRECISIONS
 from certify.checker.outcome import require
-from certify.checker.sampled.energy import gain_is_below
+from certify.checker.sampled.energy import gain_below
 from certify.checker.sampled.radius import prove_radius_above, prove_unstable
 from certify.model import limits
 from certify.model.fields import Field
@@ -119,7 +119,7 @@ def _reach(shape: str, size: float) -> arb:
 def prove_margin_above(loop: Hybrid, shape: str, bound: float, evidence: Field) -> None:
     require(bound <= ENDS.get(shape, 1e300), f"a {shape} cannot be as large as {bound}")
     if evidence.has("small_gain"):
-        require(gain_is_below(loop, 1 / _reach(shape, bound)), "the small-gain test fails for this margin")
+        require(gain_below(loop, 1 / _reach(shape, bound)), "the small-gain test fails for this margin")
         return
     require(shape != RISE or bound >= 1, "a gain margin is a factor of at least 1")
     require(guardian_degree(loop, shape) <= limits.GUARDIAN_DEGREE, "the loop is too large for this proof")

@@ -11,7 +11,7 @@ from flint import fmpq
 
 from certify.checker.outcome import require
 from certify.checker.sampled.aliases import prove_destabilising
-from certify.checker.sampled.energy import gain_is_below
+from certify.checker.sampled.energy import gain_below
 from certify.checker.sampled.radius import prove_unstable
 from certify.checker.tree import Box, leaves
 from certify.model import balls, limits
@@ -37,7 +37,7 @@ def cell_is_stable(network: Network, box: Box, radius: float | fmpq, leaf: Field
     """Whether the leaf's scalings prove stability for parameters in ``box`` and blocks within ``radius``."""
     structure = network.structure
     scalings = list(map(_read_scaling, leaf["scalings"].items(len(structure)), structure))
-    return gain_is_below(scaled(hybrid(restricted(network, box, radius)), structure, scalings), 1.0)
+    return gain_below(scaled(hybrid(restricted(network, box, radius)), structure, scalings), 1.0)
 
 
 def prove_upper(network: Network, bound: float, evidence: Field) -> None:
@@ -46,7 +46,9 @@ def prove_upper(network: Network, bound: float, evidence: Field) -> None:
     radius = 1 / balls.rational(bound)
     for box, leaf in leaves(evidence["tree"], ((-extent, extent),) * len(network.structure.real)):
         if all(balls.rational(low) < radius and balls.rational(high) > -radius for low, high in box):
-            require(cell_is_stable(network, box, radius, leaf), f"{leaf.path}: the scaled gain is above 1")
+            require(
+                cell_is_stable(network, box, radius, leaf), f"{leaf.path}: the scaled gain is not below 1"
+            )
 
 
 def prove_lower(network: Network, bound: float, evidence: Field) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from flint import fmpq
 
@@ -20,24 +21,18 @@ def restricted(network: Network, box: Sequence[tuple[float, float]], radius: flo
 
     Raises ZeroDivisionError where the centre of the box is ill-posed.
     """
-    ranges = iter(box)
-    centres, factors = balls.zeros(*network.channels[::-1]), []
-    for block, rows, columns in network.structure.channels():
-        low, high = map(balls.rational, next(ranges) if block.type == "real" else (-radius, radius))
-        factors += [(high - low) / 2] * block.rows
-        if block.type == "real":
-            centres[columns, rows] = balls.identity(block.rows) * ((low + high) / 2)
-
-    def moved(system: StateSpace) -> StateSpace:
-        outputs, inputs = system.shape[0] - centres.shape[1], system.shape[1] - len(centres)
-        try:
-            closed = system.closed(balls.block_diagonal(centres, balls.zeros(inputs, outputs)))
-        except InputError:
-            raise ZeroDivisionError("the loop is ill-posed at these values of its parameters") from None
-        return closed.scaled(balls.exact(factors + [1] * inputs))
-
-    controllers = tuple(replace(each, extended=moved(each.extended)) for each in network.controllers)
-    return Network(moved(network.plant), controllers, network.structure)
+    ends = [(balls.rational(low), balls.rational(high)) for low, high in box]
+    radii = iter((high - low) / 2 for low, high in ends)
+    factors: list[Any] = []
+    for block in network.structure:
+        factors += [next(radii) if block.type == "real" else radius] * block.rows
+    try:
+        centred = network.shifted([(low + high) / 2 for low, high in ends])
+    except InputError:
+        raise ZeroDivisionError("the loop is ill-posed at these values of its parameters") from None
+    return centred.mapped(
+        lambda system: system.scaled(balls.exact(factors + [1] * (system.shape[1] - len(factors))))
+    )
 
 
 def fixed(network: Network, values: Sequence[float]) -> Network:

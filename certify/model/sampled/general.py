@@ -2,18 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from certify.model import balls, limits
 from certify.model.blocks import Structure, read_blocks
 from certify.model.fields import Field
-from certify.model.interconnection import Interconnection
+from certify.model.interconnection import Interconnection, read_uncertain_system
 from certify.model.matrices import size_text
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.network import Controller, Network, read_sampler
 from certify.model.sampled.stages import is_analog
+from certify.model.scope import Scope
 from certify.model.statespace import CONTINUOUS, Clock, StateSpace, diagonal
-from certify.model.systems import read_system
 
 
 def _read_ports(field: Field, key: str, count: int, total: int, alone: bool) -> list[int]:
@@ -30,9 +28,9 @@ def _read_ports(field: Field, key: str, count: int, total: int, alone: bool) -> 
     return [item.integer(0, total - 1) for item in items]
 
 
-def _read_system(field: Field) -> StateSpace:
+def _read_system(scope: Scope, field: Field) -> StateSpace:
     field.table(("system", "sample"), ("offset", "hold", "reads", "drives"))
-    system = read_system(field["system"])
+    system = scope.system(field["system"])
     if is_analog(system):
         raise field["system"].error("a controller must be discrete or a static gain; give it a dt")
     return system
@@ -51,35 +49,50 @@ def _controller(field: Field, system: StateSpace, channels: tuple[int, int]) -> 
     )
 
 
-def _read_plant(fields: Field) -> Interconnection:
-    blocks = fields.get("blocks")
-    plant = Interconnection(read_system(fields["plant"]), read_blocks(blocks) if blocks else Structure(()))
+def _read_plant(scope: Scope, fields: Field) -> tuple[Interconnection, Structure]:
+    """The plant with the blocks that its expressions give, and the blocks that are listed."""
+    plant = read_uncertain_system(scope, fields["plant"])
     if plant.system.discrete:
         raise fields["plant"].error("the plant must be continuous")
-    return plant
+    listed = read_blocks(fields["blocks"]) if fields.has("blocks") else Structure(())
+    for block in listed:
+        if block.name in scope.parameters:
+            raise fields["blocks"].error(f"'{block.name}' is in 'uncertain'; leave it out here")
+    return plant, listed
 
 
-def read_general(fields: Field) -> Network:
+def _channel_order(hidden: int, total: int, used: list[int]) -> list[int]:
+    """The expressions' channels, those that no controller uses, and then the controllers'."""
+    return [*range(hidden), *(hidden + index for index in [*sorted(set(range(total)) - set(used)), *used])]
+
+
+def controller_tables(fields: Field) -> list[Field]:
+    given = fields["controllers"]
+    return [given] if isinstance(given.value, dict) else given.items(most=limits.STAGES)
+
+
+def read_general(scope: Scope, fields: Field) -> Network:
     """The channels that no controller uses are z and w, in order; the blocks take the first of them."""
-    plant, items = _read_plant(fields), fields["controllers"].items(most=limits.STAGES)
+    (plant, listed), items = _read_plant(scope, fields), controller_tables(fields)
     if not items:
         raise fields["controllers"].error("at least one controller is needed")
-    systems = [_read_system(item) for item in items]
-    height, width = plant.system.shape
+    systems = [_read_system(scope, item) for item in items]
     reads, drives = [], []
     for item, system in zip(items, systems, strict=True):
-        reads += _read_ports(item, "reads", system.shape[1], height, len(items) == 1)
-        drives += _read_ports(item, "drives", system.shape[0], width, len(items) == 1)
-    outputs, inputs = np.setdiff1d(range(height), reads).tolist(), np.setdiff1d(range(width), drives).tolist()
-    channels, structure = (len(outputs), len(inputs)), plant.structure
-    if channels[0] < structure.shape[0] or channels[1] < structure.shape[1]:
+        reads += _read_ports(item, "reads", system.shape[1], plant.free[0], len(items) == 1)
+        drives += _read_ports(item, "drives", system.shape[0], plant.free[1], len(items) == 1)
+    left = plant.free[0] - len(set(reads)), plant.free[1] - len(set(drives))
+    if left[0] < listed.shape[0] or left[1] < listed.shape[1]:
         raise fields["blocks"].error(
-            f"sizes do not match: the blocks need {size_text(structure.shape)} channels of the plant, "
-            f"but the controllers leave {size_text(channels)}"
+            f"sizes do not match: the blocks need {size_text(listed.shape)} channels of the plant, "
+            f"but the controllers leave {size_text(left)}"
         )
-    ordered = Interconnection(plant.system.select(outputs + reads, inputs + drives), structure).weighted()
+    outputs, inputs = map(_channel_order, plant.structure.shape, plant.free, (reads, drives))
+    structure = Structure(plant.structure.blocks + listed.blocks)
+    ordered = Interconnection(plant.system.select(outputs, inputs), structure).weighted()
+    channels = len(outputs) - len(reads), len(inputs) - len(drives)
     controllers = tuple(_controller(*pair, channels) for pair in zip(items, systems, strict=True))
-    network = Network(replace(ordered, clock=CONTINUOUS), controllers, structure)
-    owners = {block.name: fields.get("blocks") or fields["plant"] for block in structure}
+    network = Network(replace(ordered, clock=CONTINUOUS), controllers, structure, plant.parameters)
+    owners = {block.name: fields["blocks" if block in listed.blocks else "plant"] for block in structure}
     require_filtered(network.uncertain(), owners, items)
     return network

@@ -13,7 +13,12 @@ SHAPES = {
 DISC, RISE, FALL, PHASE = SHAPES
 # The sizes at which a path comes to its end: no gain left, and half a turn.
 ENDS = {FALL: 1.0, PHASE: 180.0}
-INDEPENDENT = "independent loops"
+# Margins against several gains at once, which are peaks of μ on the lifted loop.
+MATRIX_SHAPES = {
+    "independent loops": "gain-phase margin with a separate gain in each loop",
+    "coupled loops": "gain-phase margin with a matrix of gains",
+}
+INDEPENDENT, COUPLED = MATRIX_SHAPES
 
 
 @dataclass(frozen=True)
@@ -25,18 +30,24 @@ class Margin:
 
     @property
     def quantity(self) -> str:
-        if self.shape == INDEPENDENT:
-            return "gain-phase margin with a separate gain in each loop"
+        if self.shape in MATRIX_SHAPES:
+            return MATRIX_SHAPES[self.shape]
         return SHAPES[self.shape] + ("" if self.loop is None else f", in loop {self.loop + 1} alone")
 
 
-def margin_parts(loops: int) -> dict[str, Margin]:
-    """The margins that go with the gain-phase margin of all loops at once, by name."""
+MAIN = Margin()
+
+
+def margin_parts(loops: int, together: bool) -> dict[str, Margin]:
+    """The margins that go with the gain-phase margin of all loops at once, by name.
+
+    A matrix of gains needs the loops to be sampled ``together``, once in each common period.
+    """
     parts = {shape: Margin(shape) for shape in (RISE, FALL, PHASE)}
     if loops > 1:
         for loop in range(loops):
             parts |= {
                 f"loop {loop + 1} {shape}".removesuffix(f" {DISC}"): Margin(shape, loop) for shape in SHAPES
             }
-        parts[INDEPENDENT] = Margin(INDEPENDENT)
+        parts |= {shape: Margin(shape) for shape in MATRIX_SHAPES if together or shape != COUPLED}
     return parts

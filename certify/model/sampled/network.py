@@ -1,13 +1,17 @@
 """A continuous plant closed by digital controllers: the form that every sampled loop reduces to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
+from flint import fmpq
+
+from certify.model import balls
 from certify.model.blocks import Structure
 from certify.model.fields import Field
+from certify.model.parameters import Parameter
 from certify.model.statespace import StateSpace
 
 # A `dt` computed in floating point, such as 0.1 / 3, agrees with the period "1/30".
@@ -64,12 +68,14 @@ class Network:
     """An exact ``plant`` from [w; u₁; u₂; ...] to [z; y₁; y₂; ...], where controller i maps yᵢ to uᵢ.
 
     Signs are folded in, and so are the bounds of ``structure``, whose blocks close the first channels of
-    z and w. The other channels are free. Controllers that fire at one instant act in their order here.
+    z and w. The other channels are free. A block named after one of ``parameters`` is measured from the
+    middle of its range. Controllers that fire at one instant act in their order here.
     """
 
     plant: StateSpace
     controllers: tuple[Controller, ...]
     structure: Structure
+    parameters: tuple[Parameter, ...] = ()
 
     @property
     def channels(self) -> tuple[int, int]:
@@ -118,6 +124,11 @@ class Network:
             (each.C != 0).any() or (each.D != 0).any() for each in outputs
         )
 
+    def mapped(self, change: Callable[[StateSpace], StateSpace]) -> "Network":
+        """The network with one change to the channels of its plant and of every controller."""
+        controllers = tuple(replace(each, extended=change(each.extended)) for each in self.controllers)
+        return replace(self, plant=change(self.plant), controllers=controllers)
+
     def keeping(self, outputs: Sequence[int], inputs: Sequence[int], structure: Structure) -> "Network":
         """The network with only these channels of z and w, the first of which ``structure`` closes."""
         height, width = self.channels
@@ -126,8 +137,30 @@ class Network:
             rows, columns = system.shape
             return system.select([*outputs, *range(height, rows)], [*inputs, *range(width, columns)])
 
-        controllers = tuple(replace(each, extended=kept(each.extended)) for each in self.controllers)
-        return Network(kept(self.plant), controllers, structure)
+        return replace(self.mapped(kept), structure=structure)
+
+    def shifted(self, amounts: Sequence[fmpq]) -> "Network":
+        """The network with one amount added to each real block. Raises InputError if that is ill-posed."""
+        if all(amount == 0 for amount in amounts):
+            return self
+        shift, rest = balls.zeros(*self.channels[::-1]), iter(amounts)
+        for block, rows, columns in self.structure.channels():
+            if block.type == "real":
+                shift[columns, rows] = balls.identity(block.rows) * next(rest)
+
+        def closed(system: StateSpace) -> StateSpace:
+            outputs, inputs = system.shape[0] - shift.shape[1], system.shape[1] - len(shift)
+            return system.closed(balls.block_diagonal(shift, balls.zeros(inputs, outputs)))
+
+        return self.mapped(closed)
+
+    def centred(self, level: fmpq) -> "Network":
+        """The network with symmetric ranges, about the middles of the stated ones scaled by ``level``."""
+        shares = {each.name: (level - 1) * each.offset / each.radius for each in self.parameters}
+        moved = self.shifted(
+            [shares.get(block.name, fmpq(0)) for block in self.structure if block.type == "real"]
+        )
+        return replace(moved, parameters=tuple(parameter.centred(level) for parameter in self.parameters))
 
     def uncertain(self) -> "Network":
         """The network without its free channels."""

@@ -1,21 +1,23 @@
 """The questions that can be asked of a sampled loop."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
+
+from flint import fmpq
 
 from certify.model import limits
-from certify.model.blocks import Block, Structure
+from certify.model.blocks import TIME_INVARIANT, Block, Structure
 from certify.model.fields import Field
 from certify.model.interconnection import Interconnection
 from certify.model.problem import Header, Problem
 from certify.model.sampled.filtering import require_filtered
-from certify.model.sampled.general import read_general
+from certify.model.sampled.general import controller_tables, read_general
 from certify.model.sampled.hybrid import BREAKS, Hybrid, tapped
 from certify.model.sampled.lifting import Lifting
-from certify.model.sampled.margins import Margin, margin_parts
+from certify.model.sampled.margins import COUPLED, MAIN, Margin, margin_parts
 from certify.model.sampled.network import Network
 from certify.model.sampled.ring import read_ring
+from certify.model.scope import Scope
 
 QUANTITIES = {
     "stability": "spectral radius over the common period",
@@ -24,21 +26,22 @@ QUANTITIES = {
     "gain": "L2-induced gain",
     "cone": "peak of the conic-sector criterion",
 }
+_ABOUT_UNCERTAINTY = ("robust-stability", "cone")
 
 
-def _read_network(fields: Field, question: str) -> Network:
+def _read_network(scope: Scope, fields: Field, question: str) -> Network:
     general = [key for key in ("plant", "controllers", "blocks") if fields.has(key)]
     if fields.has("stages") and general:
         raise fields[general[0]].error("belongs to the general form, and cannot be given with 'stages'")
     if general:
-        return read_general(fields)
+        return read_general(scope, fields)
     if not fields.has("stages"):
         raise fields.child("stages", None).error("is required but missing; or give 'plant' and 'controllers'")
     if question == "gain":
         raise fields["question"].error(
             "a ring names no disturbance and no output; for 'gain' give 'plant' and 'controllers'"
         )
-    return read_ring(fields["stages"], weights=question in ("robust-stability", "cone"))
+    return read_ring(scope, fields["stages"], weights=question in _ABOUT_UNCERTAINTY)
 
 
 def _require_channels(network: Network, fields: Field, question: str) -> None:
@@ -51,7 +54,7 @@ def _require_channels(network: Network, fields: Field, question: str) -> None:
             raise fields["plant"].error(
                 "for 'gain', at least one input and one output must stay free of controllers and blocks"
             )
-        require_filtered(network.performance(), {"": fields["plant"]}, fields["controllers"].items())
+        require_filtered(network.performance(), {"": fields["plant"]}, controller_tables(fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +65,20 @@ class SampledProblem(Problem):
     network: Network
     is_ring: bool
     loop_break: str
-    margin: Margin = Margin()
+    margin: Margin = MAIN
 
     kind = "sampled"
     REQUIRED = ("question",)
-    OPTIONAL = ("stages", "plant", "controllers", "blocks", "loop_break")
+    OPTIONAL = ("stages", "plant", "controllers", "blocks", "loop_break", "uncertain", "systems")
 
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:
         question = fields["question"].keyword(QUANTITIES)
-        network = _read_network(fields, question)
+        scope = Scope(fields, TIME_INVARIANT)
+        network = _read_network(scope, fields, question)
+        scope.warn_unused()
+        if question not in _ABOUT_UNCERTAINTY:
+            network = network.centred(fmpq(0))
         _require_channels(network, fields, question)
         where = fields["loop_break"].keyword(BREAKS) if fields.has("loop_break") else BREAKS[0]
         return cls(header, question, network, fields.has("stages"), where)
@@ -110,15 +117,26 @@ class SampledProblem(Problem):
             for channel in range(controller.drives if at_hold else controller.reads)
         ]
 
-    def in_user_units(self, values: Sequence[Any]) -> dict[str, Any]:
-        return {
-            block.name: value * block.bound
-            for block, value in zip(self.network.structure, values, strict=True)
-        }
+    @property
+    def model(self) -> Interconnection:
+        """The plant with the blocks, for their names and units."""
+        return Interconnection(self.network.plant, self.network.structure, self.network.parameters)
+
+    @property
+    def asymmetry(self) -> fmpq:
+        return self.model.asymmetry
+
+    def centred(self, level: fmpq) -> Self:
+        return replace(self, network=self.network.centred(level))
+
+    @property
+    def margins(self) -> dict[str, Margin]:
+        """The parts of this problem, by name."""
+        samples = sum(self.network.firings[owner] for owner in {owner for owner, _ in self.loops})
+        return margin_parts(len(self.loops), samples == 1) if self.is_margin else {}
 
     def part(self, name: str) -> Problem:
-        parts = margin_parts(len(self.loops)) if self.is_margin else {}
-        return replace(self, margin=parts[name]) if name in parts else super().part(name)
+        return replace(self, margin=self.margins[name]) if name in self.margins else super().part(name)
 
     def opened(self) -> Hybrid:
         """The nominal loop, tapped where the gain of this margin acts."""
@@ -140,14 +158,16 @@ class SampledProblem(Problem):
         taps = [[channel for index, channel in loops if index == owner] for owner in owners]
         return tapped(self.network, self.loop_break, taps)
 
-    def independent_gains(self) -> Interconnection:
-        """The lifted loop with one complex scalar for each loop, repeated over its samples in a period."""
+    def lifted_gains(self) -> Interconnection:
+        """The lifted loop with a complex scalar for each loop, repeated over its samples; or one matrix."""
         loops = self.loops
         opened = self._tapped(loops)
         samples = [loop for event in opened.events for loop in loops if loop[0] == event.controller]
         order = sorted(range(len(samples)), key=samples.__getitem__)
         sizes = [samples.count(loop) for loop in loops]
-        blocks = (
+        blocks = [
             Block("complex", size, size, f"loop {number}") for number, size in enumerate(sizes, start=1)
-        )
+        ]
+        if self.margin.shape == COUPLED:
+            blocks = [Block("full", len(loops), len(loops), "gain matrix")]
         return Interconnection(Lifting(opened).system().select(order, order), Structure(tuple(blocks)))

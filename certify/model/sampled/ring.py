@@ -12,13 +12,15 @@ import numpy as np
 from certify.model import balls, limits
 from certify.model.blocks import Structure
 from certify.model.fields import Field
-from certify.model.interconnection import Interconnection
+from certify.model.interconnection import Interconnection, side_by_side
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.network import Controller, Network, Sampler
-from certify.model.sampled.stages import Factor, Hold, Stage, Uncertainty, is_analog, merged, read_stage
+from certify.model.sampled.stages import Factor, Hold, Stage, Uncertainty, is_analog, read_stage
+from certify.model.scope import Scope
 from certify.model.statespace import CONTINUOUS, STATIC, Clock, StateSpace, diagonal
 
 Sized = Sampler | Hold | Interconnection
+_WIRE = Interconnection(StateSpace.static(balls.identity(1)), Structure(()))
 
 
 @dataclass
@@ -160,7 +162,9 @@ def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
         for stage, where in zip(stages, fields, strict=True)
         if isinstance(stage, Interconnection)
     ]
-    bus = _Bus(merged(owners), width)
+    models = [stage for stage in stages if isinstance(stage, Interconnection)] or [_WIRE]
+    together = side_by_side([replace(model, system=replace(model.system, clock=STATIC)) for model in models])
+    bus = _Bus(together.structure, width)
     sections = _sections(stages, fields, bus)
     controllers, parts = [], []
     for section, following in zip(sections, [*sections[1:], sections[0]], strict=True):
@@ -174,16 +178,28 @@ def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
         drives, reads = digital.shape[0] - bus.shape[0], digital.shape[1] - bus.shape[1]
         controllers.append(Controller(section.sampler, digital, reads, drives, section.held))
         parts.append(bus.ends(section.analog))
-    network = Network(_plant(parts, bus.shape), tuple(controllers), bus.structure)
+    network = Network(_plant(parts, bus.shape), tuple(controllers), bus.structure, together.parameters)
     named = {block.name: where for where, structure in owners for block in structure}
     require_filtered(network.uncertain(), named, [fields[section.position] for section in sections])
     return network
 
 
-def read_ring(ring: Field, *, weights: bool) -> Network:
+def _require_own_names(scope: Scope, stages: list[Stage], fields: list[Field]) -> None:
+    taken = set(scope.parameters)
+    for stage, where in zip(stages, fields, strict=True):
+        if isinstance(stage, Uncertainty):
+            if stage.name in taken:
+                raise where.error(
+                    f"the name '{stage.name}' is taken; to repeat a quantity, name it in expressions"
+                )
+            taken.add(stage.name)
+
+
+def read_ring(scope: Scope, ring: Field, *, weights: bool) -> Network:
     """The ring's network. Without ``weights`` each I + WΔ is I, so that the modes of W are left out."""
     fields = ring.items(most=limits.STAGES)
-    stages = [read_stage(where, position) for position, where in enumerate(fields)]
+    stages = [read_stage(scope, where, position) for position, where in enumerate(fields)]
+    _require_own_names(scope, stages, fields)
     if not any(isinstance(stage, Sampler) for stage in stages):
         for stage, where in zip(stages, fields, strict=True):
             if isinstance(stage, Hold) or (isinstance(stage, Interconnection) and stage.system.discrete):

@@ -1,20 +1,36 @@
 """The stages of a ring, each read by itself."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from certify.model import balls
 from certify.model.blocks import TIME_INVARIANT, Block, Structure
 from certify.model.fields import Field
-from certify.model.interconnection import Interconnection
+from certify.model.interconnection import Interconnection, read_uncertain_system
 from certify.model.matrices import size_text
 from certify.model.sampled.network import Sampler, read_sampler
+from certify.model.scope import Scope
 from certify.model.statespace import StateSpace, diagonal
-from certify.model.systems import read_system
 
 _MARKS = {"sample": ("offset",), "hold": (), "uncertainty": ("weight", "name", "bound")}
-_SYSTEM_KEYS = ("A", "B", "C", "D", "num", "den", "zeros", "poles", "gain", "taps", "dt", "re", "im", "file")
+_SYSTEM_KEYS = (
+    "A",
+    "B",
+    "C",
+    "D",
+    "num",
+    "den",
+    "zeros",
+    "poles",
+    "gain",
+    "taps",
+    "expression",
+    "dt",
+    "re",
+    "im",
+    "file",
+)
 
 
 @dataclass(frozen=True)
@@ -59,17 +75,17 @@ class Factor:
 Stage = Sampler | Hold | Uncertainty | Factor | Interconnection
 
 
-def _read_uncertainty(field: Field, position: int) -> Uncertainty:
+def _read_uncertainty(scope: Scope, field: Field, position: int) -> Uncertainty:
     name, bound = field.get("name"), field.get("bound")
     return Uncertainty(
         field["uncertainty"].keyword(TIME_INVARIANT),
-        read_system(field.get("weight") or field.child("weight", 1)),
+        scope.system(field.get("weight") or field.child("weight", 1)),
         name.text() if name else f"stages[{position}]",
         bound.positive() if bound else 1.0,
     )
 
 
-def read_stage(field: Field, position: int) -> Stage:
+def read_stage(scope: Scope, field: Field, position: int) -> Stage:
     if isinstance(field.value, int | float):
         return Factor(field.number())
     if isinstance(field.value, dict):
@@ -84,27 +100,9 @@ def read_stage(field: Field, position: int) -> Stage:
             field["hold"].keyword(("zoh",))
             return Hold()
         if mark == "uncertainty":
-            return _read_uncertainty(field, position)
-    return Interconnection(read_system(field), Structure(()))
+            return _read_uncertainty(scope, field, position)
+    return read_uncertain_system(scope, field)
 
 
 def is_analog(system: StateSpace) -> bool:
     return bool(system.states) and not system.discrete
-
-
-def merged(parts: list[tuple[Field, Structure]]) -> Structure:
-    """The blocks of all stages, with the scalars that share a name made one repeated block."""
-    blocks: dict[str, Block] = {}
-    for field, structure in parts:
-        for block in structure:
-            earlier = blocks.get(block.name)
-            if earlier is None:
-                blocks[block.name] = block
-            elif block.type == "full" or (earlier.type, earlier.bound) != (block.type, block.bound):
-                raise field.error(
-                    f"'{block.name}' is in an earlier stage; only a scalar of one type and bound may repeat"
-                )
-            else:
-                size = earlier.rows + block.rows
-                blocks[block.name] = replace(earlier, rows=size, columns=size)
-    return Structure(tuple(blocks.values()))
