@@ -26,7 +26,7 @@ from solvers.mu.scalings import Scalings
 Wrap = Callable[[str, float, dict[str, Any]], tuple[float, dict[str, Any]]]
 # The proof takes about as long as the search.
 _SEARCH_SHARE = 0.55
-# Points tried inside each cell, and the least tolerance. Later pairs are for when the checker rejects a cover.
+# Points tried inside each cell, and the least tolerance. Later pairs are for when a cover is rejected.
 _TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, 0.5))
 
 

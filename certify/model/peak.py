@@ -59,7 +59,7 @@ class Peak:
         )
 
     def _patterns(self) -> Iterator[Array]:
-        """Growing sets of entries of M. Those outside the last have n + 1 zero Markov parameters, so are zero."""
+        """Growing sets of entries of M. An entry outside the last is zero, as its Markov parameters are."""
         system = self.system
         pack = balls.rational_matrix if balls.is_exact(system.A, system.B, system.C) else balls.real_balls
         A, reached, C = map(pack, (system.A, system.B, system.C))

@@ -97,7 +97,7 @@ class PeakSearch:
         return obstacles
 
     def _cover_loosely(self, obstacles: list[Obstacle], branching: bool) -> float:
-        """Raise the level until every band is covered with no branching. Returns the last level that failed."""
+        """Raise the level until every band is covered with no branching. Returns the last that failed."""
         failed, room = self._aim, 0.05 if branching else self.tol / 8
         while obstacles and room < _LOOSEST_GAP and not (self._overtaken or self.budget.expired()):
             level = failed * np.clip(obstacles[0].excess, 1, _LOOSEST_GAP) * (1 + room)

@@ -20,7 +20,7 @@ _RANGE = 25.0
 
 @dataclass(frozen=True)
 class Worst:
-    """``direction`` has blocks of norm at most 1, and I − ``loop.at(frequency, level)``·direction is singular."""
+    """I − ``loop.at(frequency, level)`` Δ is singular for Δ = ``direction``, of norm at most 1."""
 
     level: float
     frequency: float
