@@ -1,6 +1,6 @@
 """Batches, the shipped library and the start of ``certify check``. Run as ``python -m benchmarks.pipelines``.
 
-Name sections to run only those: start, scaling, workers, library. It needs POSIX, for ``os.wait4``.
+Name sections to run only those: start, batches, library. It needs POSIX, for ``os.wait4``.
 """
 
 import json
@@ -10,13 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from benchmarks.common import main, row, table
+from certify.files.library import library as shipped
 from certify.workers import cores
 
 
@@ -44,9 +46,10 @@ def python(*words: object, watch_memory: bool = False) -> Usage:
     return Usage(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, *memory)
 
 
-def small_problems(folder: Path, count: int) -> Path:
+def small_problems(name: str, count: int) -> Path:
     """μ of random complex 3×3 matrices with three scalar blocks."""
     rng = np.random.default_rng(0)
+    folder = Path(name)
     folder.mkdir()
     for index in range(count):
         matrix = dict(zip(("re", "im"), rng.normal(size=(2, 3, 3)).tolist(), strict=True))
@@ -55,64 +58,63 @@ def small_problems(folder: Path, count: int) -> Path:
     return folder
 
 
-def batch(problems: Path, jobs: int, *, watch_memory: bool = False) -> Usage:
-    with tempfile.TemporaryDirectory() as output:
-        return python("-m", "certify", "batch", problems, "-o", output, "-j", jobs, watch_memory=watch_memory)
-
-
-def heading(*columns: str) -> None:
-    print("", f"| {' | '.join(columns)} |", "|" + " --- |" * len(columns), sep="\n")
-
-
-def start(scratch: Path) -> None:
-    certificate = scratch / "small.cert.json"
-    python("-m", "certify", "solve", small_problems(scratch / "one", 1) / "p0.json", "-o", certificate)
+def start() -> None:
+    problem, certificate = small_problems("one", 1) / "p0.json", "small.cert.json"
+    python("-m", "certify", "solve", problem, "-o", certificate)
     pairs = [(python("-m", "certify", "check", certificate), python("-c", "import cvxpy")) for _ in range(7)]
-    heading("Median of 7", "`certify check`, s", "`import cvxpy`, s", "Ratio")
+    table("Median of 7", "`certify check`, s", "`import cvxpy`, s", "Ratio")
     for clock, label in (("seconds", "wall"), ("processor", "processor")):
         ours, theirs = (
             statistics.median(getattr(run, clock) for run in runs) for runs in zip(*pairs, strict=True)
         )
-        print(f"| {label} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |")
+        row(label, ours, theirs, ours / theirs)
 
 
-def scaling(scratch: Path) -> None:
-    heading(
-        "Problems, one worker", "Wall, s", "Processor, s", "Processor, ms each", "Parent, MiB", "Worker, MiB"
-    )
-    for count in (100, 1000):
-        used = batch(small_problems(scratch / str(count), count), 1, watch_memory=True)
-        times = f"{used.seconds:.1f} | {used.processor:.1f} | {1e3 * used.processor / count:.1f}"
-        print(f"| {count} | {times} | {used.parent_memory:.0f} | {used.worker_memory:.0f} |")
-
-
-def workers(scratch: Path) -> None:
-    problems = small_problems(scratch / "shared", 1000)
-    runs = {jobs: batch(problems, jobs) for jobs in (1, 2)}
-    heading("Workers, 1,000 problems", "Wall, s", "Processor, s", "Speed-up")
-    for jobs, used in runs.items():
-        print(
-            f"| {jobs} | {used.seconds:.1f} | {used.processor:.1f} | {runs[1].seconds / used.seconds:.2f} |"
+def batches() -> None:
+    folders = {count: small_problems(str(count), count) for count in (100, 1000)}
+    table("Problems", "Workers", "Wall, s", "Processor, s", "Wall, ms each", "Parent, MiB", "Worker, MiB")
+    seconds = {}
+    for count, jobs in ((100, 1), (1000, 1), (1000, 2)):
+        used = python(
+            "-m",
+            "certify",
+            "batch",
+            folders[count],
+            "-o",
+            f"out-{count}-{jobs}",
+            "-j",
+            jobs,
+            watch_memory=True,
         )
+        seconds[count, jobs] = used.seconds
+        row(
+            count,
+            jobs,
+            used.seconds,
+            used.processor,
+            1e3 * used.seconds / count,
+            used.parent_memory,
+            used.worker_memory,
+        )
+    print(f"\nTwo workers are {seconds[1000, 1] / seconds[1000, 2]:.2f} times as fast as one.")
 
 
-def library(scratch: Path) -> None:
-    from certify.files.library import library as shipped
-
-    output = scratch / "library"
-    runs = {
-        "batch": python("-m", "certify", "batch", *shipped(), "-o", output),
-        "check": python("-m", "certify", "check", output),
-    }
-    heading(f"The library: {len(shipped())} problems, {cores()} workers", "Wall, s", "Processor, s")
-    for command, used in runs.items():
-        print(f"| `certify {command}` | {used.seconds:.1f} | {used.processor:.1f} |")
-    rows = sorted(json.loads((output / "summary.json").read_text()), key=lambda row: -row["seconds"])
-    print("\nSlowest:", ", ".join(f"{Path(row['file']).stem} {row['seconds']:.1f} s" for row in rows[:5]))
+def library() -> None:
+    table(f"The library: {len(shipped())} problems, {cores()} workers", "Wall, s", "Processor, s")
+    for words in (("batch", *shipped(), "-o", "library"), ("check", "library")):
+        used = python("-m", "certify", *words)
+        row(f"`certify {words[0]}`", used.seconds, used.processor)
+    slowest = sorted(
+        json.loads(Path("library/summary.json").read_text()), key=lambda entry: -entry["seconds"]
+    )
+    print(
+        "\nSlowest:",
+        ", ".join(f"{Path(entry['file']).stem} {entry['seconds']:.1f} s" for entry in slowest[:5]),
+    )
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (start, scaling, workers, library)}
-    with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or sections:
-            sections[name](Path(folder))
+    # The commands run in a scratch folder, and must find this checkout from there.
+    os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parents[1])
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        main(start, batches, library)

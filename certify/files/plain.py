@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +13,25 @@ import numpy as np
 from certify.files.nodes import Node, with_names
 from certify.model import limits
 from certify.model.fields import Field
+
+
+@dataclass
+class _Files:
+    """The arrays read so far, counted together because a short problem may refer to a large one many times."""
+
+    folder: Path
+    entries: int = 0
+
+    def read(self, reference: Field) -> Any:
+        from certify.files.arrays import read_array
+
+        array = read_array(reference, self.folder)
+        self.entries += array.size
+        if self.entries > limits.VALUES:
+            raise reference.error(
+                f"the arrays in other files pass the limit of {limits.VALUES:,} entries in all"
+            )
+        return array
 
 
 def _system_table(system: Any) -> dict[str, Any] | None:
@@ -29,7 +49,7 @@ def _system_table(system: Any) -> dict[str, Any] | None:
     return table | ({"dt": system.dt} if system.dt else {})
 
 
-def _plain_array(field: Field, folder: Path, depth: int) -> Any:
+def _plain_array(field: Field, files: _Files, depth: int) -> Any:
     try:
         array = np.asarray(field.value)
     except (TypeError, ValueError):
@@ -40,12 +60,11 @@ def _plain_array(field: Field, folder: Path, depth: int) -> Any:
     if array.dtype.kind in "iuf":
         return array.astype(float).tolist() if array.dtype.kind == "f" else array.tolist()
     if array.dtype.kind in "bUc" or (array.dtype.kind == "O" and array.ndim):
-        return plain(Field(array.tolist(), field.path), folder, depth + 1)
+        return _plain(Field(array.tolist(), field.path), files, depth + 1)
     raise field.error(f"a value of type {type(field.value).__name__} cannot be used here")
 
 
-def plain(field: Field, folder: Path, depth: int = 0) -> Any:
-    """The value of ``field`` as JSON data, with ``{file = ...}`` read relative to ``folder``."""
+def _plain(field: Field, files: _Files, depth: int) -> Any:
     value = field.value
     if depth > limits.NESTING:
         raise field.error(f"is nested more than {limits.NESTING} deep")
@@ -60,14 +79,17 @@ def plain(field: Field, folder: Path, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         if all(type(item) in (int, float) for item in value):
             return list(value)
-        return [plain(item, folder, depth + 1) for item in Field(list(value), field.path).items()]
+        return [_plain(item, files, depth + 1) for item in Field(list(value), field.path).items()]
     table = value if isinstance(value, Mapping) else _system_table(value)
     if table is None:
-        return _plain_array(field, folder, depth)
+        return _plain_array(field, files, depth)
     given = {str(key): item for key, item in table.items() if item is not None}
-    data = {key: plain(field.child(key, item), folder, depth + 1) for key, item in given.items()}
+    data = {key: _plain(field.child(key, item), files, depth + 1) for key, item in given.items()}
     if Field(data).has("file"):
-        from certify.files.arrays import read_array
-
-        return plain(Field(read_array(Field(data, field.path), folder), field.path), folder, depth + 1)
+        return _plain(Field(files.read(Field(data, field.path)), field.path), files, depth + 1)
     return data if depth else with_names(data)
+
+
+def plain(field: Field, folder: Path) -> Any:
+    """The value of ``field`` as JSON data, with ``{file = ...}`` read relative to ``folder``."""
+    return _plain(field, _Files(folder), 0)

@@ -91,6 +91,13 @@ def test_a_small_file_that_declares_a_huge_array(capped, tmp_path, name):
         capped(tmp_path / "p.json")
 
 
+def test_one_array_referred_to_many_times(capped, tmp_path):
+    np.savez_compressed(tmp_path / "m.npz", np.zeros((1000, 1000), bool))
+    (tmp_path / "p.json").write_text(json.dumps(MU | {"matrix": [{"file": "m.npz"}] * 1000}))
+    with pytest.raises(InputError, match="entries in all"):
+        capped(tmp_path / "p.json")
+
+
 def test_a_certificate_cannot_read_another_file(tmp_path):
     (tmp_path / "m.csv").write_text("0.5")
     stated = MU | {"matrix": {"file": str(tmp_path / "m.csv")}}
