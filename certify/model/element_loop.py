@@ -1,15 +1,15 @@
 """A loop with uncertain plant elements, as an interconnection with one complex scalar for each.
 
-With element b = (i, j) off by rᵦδᵦ and Q = K(I + PK)⁻¹, the scalars see Mₐᵦ = −Q[jₐ, iᵦ] rᵦ. The radii rᵦ stand
-outside the loop, so any unstable pole of theirs would be a mode that nothing can move. But μ depends only on
-|rᵦ| on the boundary, and is unchanged by a diagonal similarity. So poles beyond the boundary are mirrored,
-and poles on it are shifted between the two sides of Q until zeros of Q cancel them.
+With element b = (i, j) off by rᵦδᵦ and Q = K(I + PK)⁻¹, the scalars see Mₐᵦ = −Q[jₐ, iᵦ] rᵦ. The radii rᵦ
+stand outside the loop, so any unstable pole of theirs would be a mode that nothing can move. But μ depends
+only on |rᵦ| on the boundary, and is unchanged by a diagonal similarity. So poles beyond the boundary are
+mirrored, and poles on it are shifted between the two sides of Q until zeros of Q cancel them.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 from flint import ctx, fmpq, fmpq_poly
@@ -18,9 +18,12 @@ from certify.model import balls
 from certify.model.blocks import Block, Structure
 from certify.model.interconnection import Interconnection
 from certify.model.matrices import Array
-from certify.model.mirror import BITS, Poles, denominator, numerator, sort_poles, stabilised, stand_in
+from certify.model.mirror import BITS, Factor, denominator, excess, factorise, numerator, stabilised, stand_in
 from certify.model.realisation import companion
 from certify.model.statespace import StateSpace, diagonal
+
+# A pole this near the boundary, beside its own size and the loop's, is cancelled if it can be.
+_NEAR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +39,12 @@ class Row:
     weights: tuple[StateSpace, ...]
 
     @property
-    def factors(self) -> list[StateSpace]:
+    def stages(self) -> list[StateSpace]:
         """The scales and the weights, of which one stands for all if they are the same."""
         shared = all(weight is self.weights[0] for weight in self.weights)
         return [self.scales, *(self.weights[:1] if shared else self.weights)]
 
-    def factors_of(self, place: int) -> tuple[StateSpace, StateSpace]:
+    def stages_of(self, place: int) -> tuple[StateSpace, StateSpace]:
         return self.scales.select([0], [place]), self.weights[place]
 
 
@@ -49,7 +52,7 @@ class Row:
 class Reduction:
     """``model`` has the problem's value as its peak of μ, or is None where that is proved infinite.
 
-    ``unstable_radii`` tells whether some radius has a pole that is not stable.
+    ``unstable_radii`` tells whether some radius has a pole that is not stable, or is only just so.
     """
 
     model: Interconnection | None
@@ -81,7 +84,7 @@ def _powers(closed_map: StateSpace, rows: Sequence[Row], factor: fmpq_poly) -> t
     unbounded. A minor of order k is at most μᵏ, so μ is unbounded too.
     """
     elements = elements_of(rows)
-    radii = [row.factors_of(place) for row in rows for place in range(len(row.columns))]
+    radii = [row.stages_of(place) for row in rows for place in range(len(row.columns))]
     poles = np.array([_order(denominator(scale) * denominator(weight), factor) for scale, weight in radii])
     zeros = np.array([_order(numerator(scale) * numerator(weight), factor) for scale, weight in radii])
     pairs = product({column for _, column in elements}, (row.index for row in rows))
@@ -126,34 +129,51 @@ def _spare_pole(loop: StateSpace) -> fmpq:
     return -(fmpq(2) ** ((size.p.bit_length() - size.q.bit_length()) // max(loop.states, 1)))
 
 
-def _stable_radii(row: Row, pole: fmpq) -> tuple[StateSpace, Sequence[Poles]]:
-    """The row's radii with their poles made stable, and the poles that they had."""
-    (scales, *weights), poles = zip(*(stabilised(factor, pole) for factor in row.factors), strict=True)
-    return weights[0] @ scales if len(weights) == 1 else scales @ diagonal(*weights), poles
+def _stable_radii(row: Row, factors: list[list[Factor]], moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
+    scales, *weights = (stabilised(*each, moved, pole) for each in zip(row.stages, factors, strict=True))
+    return weights[0] @ scales if len(weights) == 1 else scales @ diagonal(*weights)
 
 
-def _boundary_factors(poles: Sequence[Poles]) -> list[fmpq_poly]:
-    return list({str(factor): factor for each in poles for factor, _ in each.boundary}.values())
+def _is_near(factor: Factor, pole: fmpq, discrete: bool) -> bool:
+    """Whether a root is on the boundary or, as rounding leaves an integrator, all but on it."""
+    return factor.on_boundary or any(
+        abs(excess(root, discrete)) < _NEAR * (abs(root) + abs(pole))
+        for root in factor.inside + factor.outside
+    )
+
+
+def _assembled(
+    closed_map: StateSpace, rows: Sequence[Row], factors: list[list[list[Factor]]], near: list[Factor]
+) -> StateSpace | None:
+    """M, given the factors of each stage of each row, or None if the peak of μ is infinite."""
+    pole, moved, shifts = _spare_pole(closed_map), [], []
+    for factor in near:
+        powers = _powers(closed_map, rows, factor.polynomial)
+        if powers is None and factor.on_boundary:
+            return None
+        if powers is not None and denominator(closed_map) % factor.polynomial != 0:
+            moved.append(factor.polynomial)
+            shifts.append(powers)
+    radii = [_stable_radii(row, each, moved, pole) for row, each in zip(rows, factors, strict=True)]
+    reads = [column for _, column in elements_of(rows)]
+    system = -closed_map.select(reads, [row.index for row in rows]) @ diagonal(*radii)
+    for polynomial, (own, shift) in zip(moved, shifts, strict=True):
+        system = _shifted(system, polynomial, pole, shift, shift - own)
+    return system
 
 
 def reduce_elements(closed_map: StateSpace, rows: Sequence[Row]) -> Reduction:
     """The reduction for Q = ``closed_map``. It keeps every state of Q, and adds only stable ones."""
-    elements = elements_of(rows)
+    elements, pole, discrete = elements_of(rows), _spare_pole(closed_map), closed_map.discrete
     structure = Structure(tuple(Block("complex", 1, 1, element_name(*element)) for element in elements))
-    reads = [column for _, column in elements]
-    pole = _spare_pole(closed_map)
-    radii, by_row = zip(*(_stable_radii(row, pole) for row in rows), strict=True)
-    poles = list(chain(*by_row))
-    unstable = not all(each.stable for each in poles)
+    factors = [[factorise(denominator(stage), stage.discrete) for stage in row.stages] for row in rows]
+    distinct = {str(each.polynomial): each for row in factors for stage in row for each in stage}.values()
     with ctx.workprec(BITS):
-        if unstable and not sort_poles(denominator(closed_map), closed_map.discrete).stable:
-            # Left exact, so that a marginal loop too can be proved not stable.
-            bare = closed_map.select(reads, [index for index, _ in elements])
+        near = [factor for factor in distinct if _is_near(factor, pole, discrete)]
+        unstable = bool(near) or not all(factor.stable for factor in distinct)
+        if unstable and not all(factor.stable for factor in factorise(denominator(closed_map), discrete)):
+            # The bare loop stays exact, so that a marginal one too can be proved not stable.
+            bare = closed_map.select([column for _, column in elements], [row for row, _ in elements])
             return Reduction(Interconnection(bare, structure), unstable)
-        system = -closed_map.select(reads, [row.index for row in rows]) @ diagonal(*radii)
-        for factor in _boundary_factors(poles):
-            powers = _powers(closed_map, rows, factor)
-            if powers is None:
-                return Reduction(None, unstable)
-            system = _shifted(system, factor, pole, powers[1], powers[1] - powers[0])
-    return Reduction(Interconnection(system, structure), unstable)
+        system = _assembled(closed_map, rows, factors, near)
+    return Reduction(None if system is None else Interconnection(system, structure), unstable)

@@ -1,7 +1,7 @@
 """A feedback loop in which each element of the plant may be off by at most its weight."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -13,33 +13,41 @@ from certify.model.matrices import size_text
 from certify.model.mirror import numerator
 from certify.model.problem import Header, Problem
 from certify.model.realisation import observable_part
-from certify.model.statespace import StateSpace, diagonal
-from certify.model.systems import blame, read_system
+from certify.model.scope import SCOPE_KEYS, Scope
+from certify.model.statespace import Clock, StateSpace, diagonal
+from certify.model.systems import blame
 
 MODES = ("additive", "multiplicative")
 Grid = tuple[tuple[StateSpace, ...], ...]
 
 
-def _read_weight(field: Field) -> StateSpace:
-    weight = read_system(field)
+def _read_part(scope: Scope, field: Field) -> StateSpace:
+    """A system with no states fits any time base, however it was written."""
+    system = scope.system(field)
+    return system if system.states or system.discrete else StateSpace.static(system.D)
+
+
+def _read_weight(scope: Scope, field: Field) -> StateSpace:
+    weight = _read_part(scope, field)
     if not weight.states and (weight.D < 0).any():
         raise field.error("a weight bounds the size of an error, so it must not be negative")
     return weight
 
 
-def _read_cell(field: Field) -> StateSpace:
-    weight = _read_weight(field)
+def _read_cell(scope: Scope, field: Field) -> StateSpace:
+    weight = _read_weight(scope, field)
     if weight.shape != (1, 1):
         raise field.error(f"the weight of one element must be 1x1, but is {size_text(weight.shape)}")
     return observable_part(weight)
 
 
-def _read_weights(field: Field, shape: tuple[int, int]) -> Grid:
+def _read_weights(scope: Scope, field: Field, shape: tuple[int, int]) -> Grid:
     """One scalar system per element: from a table of them, a matrix, a system, or one weight for all."""
     rows = field.value if isinstance(field.value, list) else []
     if any(isinstance(cell, dict | str) for row in rows if isinstance(row, list) for cell in row):
-        return tuple(tuple(map(_read_cell, row.items(shape[1]))) for row in field.items(shape[0]))
-    whole = _read_weight(field)
+        cells = [row.items(shape[1]) for row in field.items(shape[0])]
+        return tuple(tuple(_read_cell(scope, cell) for cell in row) for row in cells)
+    whole = _read_weight(scope, field)
     if whole.shape == (1, 1):
         return ((observable_part(whole),) * shape[1],) * shape[0]
     if whole.shape != shape:
@@ -50,6 +58,10 @@ def _read_weights(field: Field, shape: tuple[int, int]) -> Grid:
     return tuple(
         tuple(observable_part(whole.select([i], [j])) for j in range(shape[1])) for i in range(shape[0])
     )
+
+
+def _joined(clock: Clock, weights: Grid) -> Clock:
+    return reduce(Clock.join, (weight.clock for row in weights for weight in row), clock)
 
 
 def _vanishes(scalar: StateSpace) -> bool:
@@ -70,11 +82,12 @@ class ElementwiseProblem(Problem):
 
     kind = "elementwise"
     REQUIRED = ("plant", "controller", "weights")
-    OPTIONAL = ("mode",)
+    OPTIONAL = ("mode", *SCOPE_KEYS)
 
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:
-        plant, controller = read_system(fields["plant"]), read_system(fields["controller"])
+        scope = Scope(fields)
+        plant, controller = _read_part(scope, fields["plant"]), _read_part(scope, fields["controller"])
         if controller.shape != plant.shape[::-1]:
             raise fields["controller"].error(
                 f"sizes do not fit: a {size_text(plant.shape)} plant needs a "
@@ -83,15 +96,12 @@ class ElementwiseProblem(Problem):
         if plant.D.size > limits.CHANNELS:
             raise fields["plant"].error(f"has {plant.D.size} elements; the limit is {limits.CHANNELS}")
         mode = fields["mode"].keyword(MODES) if fields.has("mode") else MODES[0]
-        problem = cls(header, plant, controller, _read_weights(fields["weights"], plant.shape), mode)
+        problem = cls(header, plant, controller, _read_weights(scope, fields["weights"], plant.shape), mode)
         with blame(fields["controller"]):
             loop = problem.loop
         with blame(fields["weights"]):
-            diagonal(loop, *(weight for row in problem.weights for weight in row))
-        if not problem.rows:
-            zero = "every weight is zero" + " or multiplies a zero element" * (mode == "multiplicative")
-            raise fields["weights"].error(f"no element is uncertain: {zero}")
-        states = loop.states + sum(factor.states for row in problem.rows for factor in row.factors)
+            _joined(loop.clock, problem.weights)
+        states = loop.states + sum(stage.states for row in problem.rows for stage in row.stages)
         if states > limits.STATES:
             raise fields["weights"].error(
                 f"the loop and the weighted rows have {states} states; the limit is {limits.STATES}"
@@ -100,7 +110,16 @@ class ElementwiseProblem(Problem):
 
     @property
     def quantity(self) -> str:
-        return "peak of the largest spectral radius"
+        return "peak spectral radius"
+
+    @property
+    def clock(self) -> Clock:
+        return _joined(self.loop.clock, self.weights)
+
+    @property
+    def has_rank_one(self) -> bool:
+        """Whether the uncertain elements lie in one row or one column."""
+        return len(self.rows) == 1 or len({column for row in self.rows for column in row.columns}) == 1
 
     @cached_property
     def loop(self) -> StateSpace:
@@ -127,7 +146,7 @@ class ElementwiseProblem(Problem):
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
-        """The rows of the plant that have an element whose radius is not zero."""
+        """The rows of the plant that have an element whose radius is not zero; failing any, p₁₁."""
         rows = []
         for index, weights in enumerate(self.weights):
             if self.mode == "multiplicative":
@@ -142,7 +161,8 @@ class ElementwiseProblem(Problem):
             if columns:
                 chosen = tuple(weights[column] for column in columns)
                 rows.append(Row(index, tuple(columns), scales.select([0], columns), chosen))
-        return tuple(rows)
+        zero = StateSpace.static(balls.zeros(1, 1))
+        return tuple(rows) or (Row(0, (0,), zero, (zero,)),)
 
     @cached_property
     def reduction(self) -> Reduction:

@@ -4,6 +4,7 @@ A pole beyond that boundary is mirrored in it, which keeps the modulus. A pole o
 that this costs is returned.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,20 +21,24 @@ _BITS_PER_STATE = 128
 
 
 @dataclass(frozen=True)
-class Poles:
-    """The roots of a monic polynomial, sorted by side.
+class Factor:
+    """A monic irreducible factor of a denominator, and how often it occurs.
 
-    ``boundary`` holds, with their powers, the monic irreducible factors that have a root on the boundary.
-    ``inside`` (stable) and ``outside`` hold the roots of the other factors, repeated as often as they occur.
+    ``inside`` (stable) and ``outside`` hold its roots, and are both empty if one is on the boundary.
     """
 
-    boundary: list[tuple[fmpq_poly, int]]
+    polynomial: fmpq_poly
+    power: int
     inside: list[acb]
     outside: list[acb]
 
     @property
+    def on_boundary(self) -> bool:
+        return not (self.inside or self.outside)
+
+    @property
     def stable(self) -> bool:
-        return not (self.boundary or self.outside)
+        return bool(self.inside) and not self.outside
 
 
 def denominator(system: StateSpace) -> fmpq_poly:
@@ -62,23 +67,29 @@ def _touches_boundary(factor: fmpq_poly, discrete: bool) -> bool:
     )
 
 
-def sort_poles(polynomial: fmpq_poly, discrete: bool) -> Poles:
-    """Raises ArithmeticError for a root too near the boundary for the working precision."""
-    poles = Poles([], [], [])
+def excess(root: acb, discrete: bool) -> arb:
+    """How far a root lies beyond the boundary."""
+    return abs(root) - 1 if discrete else root.real
+
+
+def factorise(polynomial: fmpq_poly, discrete: bool) -> list[Factor]:
+    """Raises ArithmeticError for a root too near the boundary to tell its side."""
+    factors = []
     for factor, power in polynomial.factor()[1]:
-        if _touches_boundary(factor, discrete):
-            poles.boundary.append((factor / factor.leading_coefficient(), power))
-            continue
-        for root, _ in factor.complex_roots():
-            excess = abs(root) - 1 if discrete else root.real
-            if excess.contains(0):
-                raise ArithmeticError("a pole is too near the stability boundary to tell its side")
-            (poles.inside if excess < 0 else poles.outside).extend([root] * power)
-    return poles
+        with ctx.workprec(BITS + _BITS_PER_STATE * polynomial.degree()):
+            roots = (
+                [] if _touches_boundary(factor, discrete) else [root for root, _ in factor.complex_roots()]
+            )
+            inside = [root for root in roots if excess(root, discrete) < 0]
+            outside = [root for root in roots if excess(root, discrete) > 0]
+        if len(inside + outside) < len(roots):
+            raise ArithmeticError("a pole is too near the stability boundary to tell its side")
+        factors.append(Factor(factor / factor.leading_coefficient(), power, inside, outside))
+    return factors
 
 
 def stand_in(factor: fmpq_poly, pole: fmpq) -> fmpq_poly:
-    """The monic polynomial that takes the place of a boundary factor: all its roots are at ``pole``."""
+    """The monic polynomial that takes the place of a moved factor: all its roots are at ``pole``."""
     return fmpq_poly([-pole, 1]) ** factor.degree()
 
 
@@ -94,23 +105,21 @@ def _injection(row: StateSpace, roots: list[acb]) -> Array:
     return gain
 
 
-def stabilised(row: StateSpace, pole: fmpq) -> tuple[StateSpace, Poles]:
-    """A stable S, and the poles of ``row``, which is exact and observable and has one output.
+def stabilised(row: StateSpace, factors: list[Factor], moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
+    """A stable S for ``row``, which is exact and observable, with one output and these ``factors``.
 
-    On the boundary |row| = |S| Π |g/f|ᵐ entry by entry, over the boundary factors fᵐ, with g the
-    ``stand_in`` at the stable ``pole``. Output injection multiplies the row by the ratio of the old
-    denominator to the new one.
+    On the boundary |row| = |S| Π |g/f|ᵐ entry by entry. The product is over the factors fᵐ that are
+    ``moved``, as all on the boundary must be, and g is the ``stand_in`` at the stable ``pole``. Output
+    injection multiplies the row by the ratio of the old denominator to the new one.
     """
+    kept = [factor for factor in factors if factor.polynomial not in moved]
+    roots = [root for factor in kept for root in factor.inside * factor.power]
+    if len(roots) == row.states:
+        return row
     with ctx.workprec(BITS + _BITS_PER_STATE * row.states):
-        poles = sort_poles(denominator(row), row.discrete)
-        if poles.stable:
-            return row, poles
-        images = [1 / root if row.discrete else -root for root in poles.outside]
-        moved = [acb(pole)] * sum(factor.degree() * power for factor, power in poles.boundary)
-        gain = _injection(row, poles.inside + images + moved)
+        outside = [root for factor in kept for root in factor.outside * factor.power]
+        images = [1 / root if row.discrete else -root for root in outside]
+        gain = _injection(row, roots + images + [acb(pole)] * (row.states - len(roots) - len(images)))
         result = replace(row, A=row.A + balls.product(gain, row.C), B=row.B + balls.product(gain, row.D))
-        if row.discrete:
-            # On the unit circle |z − 1/λ̄| = |z − λ|/|λ|.
-            for image in images:
-                result = result.scaled(abs(image))
-        return result, poles
+        # On the unit circle |z − 1/λ̄| = |z − λ|/|λ|.
+        return result.scaled(math.prod(map(abs, images))) if row.discrete else result

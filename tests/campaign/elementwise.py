@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 import scipy.optimize
+import slycot
 
 
 def response(table, points):
@@ -45,6 +46,19 @@ def maps_and_radii(problem, frequencies):
     P, K = response(problem["plant"], points), response(problem["controller"], points)
     scales = np.abs(P) if problem["mode"] == "multiplicative" else np.ones(P.shape)
     return K @ np.linalg.inv(np.eye(P.shape[1]) + P @ K), scales * problem["weights"]
+
+
+def interconnections(maps, radii):
+    """The stack of matrices that one scalar per uncertain element sees."""
+    rows, columns = np.nonzero(radii.any(axis=0))
+    return maps[:, columns][:, :, rows] * radii[:, None, rows, columns]
+
+
+def slicot(maps, radii):
+    """AB13MD's upper bound for each of a stack, which is exact for up to three elements."""
+    matrices = interconnections(maps, radii)
+    ones = np.ones(matrices.shape[1], int)
+    return np.array([slycot.ab13md(matrix, ones, 2 * ones)[0] for matrix in matrices])
 
 
 def peak(function, problem):

@@ -9,7 +9,7 @@ from flint import fmpq_poly
 
 from certify import InputError, load_problem
 from certify.model.element_loop import element_name, elements_of
-from certify.model.mirror import sort_poles
+from certify.model.mirror import factorise
 from tests.campaign.elementwise import random_loop, response
 
 UNIT = [[1, 0], [0, 1]]
@@ -81,6 +81,10 @@ BOUNDARY = {
     "irrational on both": ({"num": [4, 6, 4, 3], "den": [1, 0, 0, 0, -2]}, 1),
     "pendulum": ({"num": [3, 5], "den": [1, 0, -2]}, 1),
     "feedthrough": ({"num": [1, 3, 2], "den": [1, -1, 0]}, 2),
+    "all but integrating, by rounding": (
+        {"A": [[1, 2e-35], [-0.1, 1]], "B": [[0.1], [-0.005]], "C": [[2, -1]], "dt": 0.1},
+        1,
+    ),
     "discrete, at 1 and -1": ({"num": [0.75], "den": [1, 0, -1], "dt": 1}, 1),
     "discrete, undamped and unstable": ({"num": [2, -1, 2], "den": [1, -2, 1, -2], "dt": 1}, 1),
 }
@@ -135,8 +139,9 @@ def test_an_unstable_mode_hidden_between_plant_and_controller_is_kept():
     ],
 )
 def test_poles_are_sorted_exactly(ascending, discrete, counts):
-    poles = sort_poles(fmpq_poly(ascending), discrete)
-    assert (len(poles.boundary), len(poles.inside), len(poles.outside)) == counts
+    factors = factorise(fmpq_poly(ascending), discrete)
+    found = [(factor.on_boundary, len(factor.inside), len(factor.outside)) for factor in factors]
+    assert tuple(np.sum(found, axis=0)) == counts
 
 
 def test_every_form_of_weights_gives_the_same_radii():

@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-import slycot
 
 from solvers.elementwise import formulas
 from solvers.elementwise.phases import phase_search, worst_case
 from solvers.elementwise.recursion import recursion
+from tests.campaign import elementwise as campaign
 
 # Equation (5.99).
 AIRCRAFT = np.array([[0.47, 0.53, 0.33], [0.029, 0.476, 0.088], [0.68, 1.47, 0.45]]) * np.exp(
@@ -26,9 +26,7 @@ def draw(seed, shape, elements=None):
 
 
 def slicot(closed_map, radii):
-    rows, columns = np.nonzero(radii)
-    ones = np.ones(len(rows), int)
-    return slycot.ab13md(closed_map[np.ix_(columns, rows)] * radii[rows, columns], ones, 2 * ones)[0]
+    return campaign.slicot(closed_map[None], radii[None])[0]
 
 
 def last_step(closed_map, radii, elements, spectral=True):

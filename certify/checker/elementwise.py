@@ -1,0 +1,24 @@
+"""Bounds on the peak spectral radius under element-by-element uncertainty.
+
+The checker makes the reduction to complex scalars itself, so the evidence is that of ``checker.peak``.
+"""
+
+from typing import cast
+
+from certify.checker import peak
+from certify.checker.outcome import require
+from certify.model.elementwise import ElementwiseProblem
+from certify.model.fields import Field
+from certify.model.interconnection import Interconnection
+
+
+def prove_lower(problem: ElementwiseProblem, bound: float, evidence: Field) -> None:
+    # With no model, exact arithmetic in the reduction has shown the peak to be infinite.
+    if problem.reduction.model is not None:
+        peak.prove_lower(problem.reduction.model, bound, evidence)
+
+
+def prove_upper(problem: ElementwiseProblem, bound: float, evidence: Field) -> None:
+    model = problem.reduction.model
+    require(model is not None, "a radius has a pole on the stability boundary that the loop does not cancel")
+    peak.prove_upper(cast(Interconnection, model), bound, evidence)

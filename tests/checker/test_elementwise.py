@@ -1,0 +1,52 @@
+"""Forged element-by-element certificates."""
+
+import copy
+
+import pytest
+
+import certify
+
+UNIT = [[1, 0], [0, 1]]
+PLANT = {"num": [[[2], [1]], [[1], [3]]], "den": [1, -1, 0]}
+LEAD = {"num": [[[9, 3], [0]], [[0], [9, 3]]], "den": [0.1, 1]}
+SHARED_INTEGRATOR = {"num": [[[2, 1], [1, 1]], [[1, 1], [2, 1]]], "den": [1, 1, 0]}
+
+
+@pytest.fixture(scope="module")
+def genuine():
+    return certify.elementwise(PLANT, LEAD, 0.1, "multiplicative", time_limit=300)
+
+
+def verdict_on(certificate, **problem):
+    document = copy.deepcopy(certificate.document)
+    document["problem"] |= problem
+    return certify.check(certify.Certificate(document))
+
+
+def test_the_genuine_certificate_holds(genuine):
+    assert genuine.gap <= 1e-3
+    assert verdict_on(genuine)
+
+
+@pytest.mark.parametrize(("weights", "side"), [(0.101, "upper"), (0.099, "lower")])
+def test_evidence_does_not_carry_over_to_other_weights(genuine, weights, side):
+    assert f"the {side} bound is not proved" in verdict_on(genuine, weights=weights).reason
+
+
+def test_evidence_does_not_carry_over_to_an_unstable_loop():
+    stable = certify.elementwise("1/(s - 1)", 2, 0.1)
+    # On the imaginary axis, 0.3 · 0.4(s − 1)/(s − 0.6) has the same peak as 0.1 · 2(s − 1)/(s + 1).
+    result = verdict_on(stable, controller=0.4, weights=0.3)
+    assert "the upper bound is not proved" in result.reason
+
+
+def test_no_upper_bound_holds_with_an_uncancelled_integrator(genuine):
+    result = verdict_on(genuine, plant=SHARED_INTEGRATOR, controller=UNIT)
+    assert "a radius has a pole on the stability boundary" in result.reason
+
+
+def test_an_infinite_peak_needs_its_integrator():
+    infinite = certify.elementwise(SHARED_INTEGRATOR, UNIT, 0.1, "multiplicative")
+    assert infinite.lower == float("inf")
+    assert verdict_on(infinite)
+    assert "the lower bound" in verdict_on(infinite, mode="additive").reason
