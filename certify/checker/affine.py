@@ -12,14 +12,12 @@ from certify.checker.exclusion import prove_excluded, sheets
 from certify.checker.outcome import require
 from certify.checker.spectrum import stable
 from certify.model import balls, limits
-from certify.model.affine import AffineFamily, Factor
+from certify.model.affine import AffineFamily, Factor, irreducible_factors
 from certify.model.fields import Field
 from certify.model.matrices import read_matrix
 from certify.model.parametric import REGIONS
 
 MOST_BITS = 2**14
-# A Hurwitz determinant is found exactly while its possible terms times their bits stay below this.
-_EXACT_BITS = 1_500_000
 
 
 def moving_factors(family: AffineFamily) -> list[Factor]:
@@ -44,13 +42,13 @@ def _exactly_affordable(factor: Factor) -> bool:
     degree = guardian.determinant_degree([int(part.total_degree()) for part in factor])
     variables = np.any([np.array(part.degrees()) > 0 for part in factor], axis=0).sum()
     bits = max(value.bit_length() for part in factor for value in part.coeffs()) * len(factor) // 2
-    return bool(math.comb(degree + variables, variables) * bits * variables**2 <= _EXACT_BITS)
+    return bool(math.comb(degree + variables, variables) * bits * variables**2 <= limits.GUARDIAN_BITS)
 
 
 @lru_cache(maxsize=4)
 def line_guardians(family: AffineFamily, bits: int, scale: float) -> list[arb_poly]:
     """Polynomials in a lone parameter, whose roots are unstable and hold the ends of its stable interval."""
-    found = []
+    found: list[arb_poly] = []
     with ctx.workprec(bits):
         for factor in moving_factors(family):
             ascending = list(map(_univariate, factor))
@@ -118,10 +116,10 @@ def _never_zero(polynomial: fmpz_mpoly) -> bool:
 def _prove_guardians_everywhere(family: AffineFamily) -> None:
     for factor in moving_factors(family):
         for end in (factor[0], factor[-1]):
-            require(all(_never_zero(part) for part, _ in end.factor()[1]), "a coefficient may vanish")
+            require(all(map(_never_zero, irreducible_factors(end))), "a coefficient may vanish")
         require(_exactly_affordable(factor), "the Hurwitz determinant is too large to expand")
-        parts = guardian.hurwitz_determinant(factor).factor()[1]
-        require(all(_never_zero(part) for part, _ in parts), "the Hurwitz determinant may vanish")
+        parts = irreducible_factors(guardian.hurwitz_determinant(factor))
+        require(all(map(_never_zero, parts)), "the Hurwitz determinant may vanish")
 
 
 def _prove_conserved(family: AffineFamily, evidence: Field) -> None:

@@ -1,12 +1,13 @@
 """An exact family of matrices A₀ + Σ qᵢAᵢ, and its characteristic polynomial in s and q."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpz, fmpz_mat, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz, fmpz_mat, fmpz_mpoly, fmpz_mpoly_ctx
 
 from certify.model import balls, limits
 from certify.model.matrices import Array
@@ -14,6 +15,18 @@ from certify.model.monomials import Exponent, Monomials, bounded_exponents
 
 # Integer coefficients of s⁰, s¹, …, each a polynomial in q.
 Factor = tuple[fmpz_mpoly, ...]
+
+
+def irreducible_factors(polynomial: fmpz_mpoly) -> list[fmpz_mpoly]:
+    """The distinct factors that are not constant, each primitive with a positive leading coefficient."""
+    # python-flint 0.9 overflows in sorting the factors of an fmpz_mpoly, but not those of an fmpq_mpoly.
+    ring = polynomial.context()
+    rational = fmpq_mpoly_ctx.get(ring.names(), "lex").from_dict(polynomial.to_dict())
+    found = []
+    for factor, _ in rational.factor()[1]:
+        common = math.lcm(*(int(value.q) for value in factor.coeffs()))
+        found.append(ring.from_dict({exponent: (value * common).p for exponent, value in factor.terms()}))
+    return found
 
 
 def _to_half_plane(ascending: Factor) -> Factor:
@@ -59,7 +72,7 @@ class AffineFamily:
         if polynomial is None:
             return None
         ring, found = fmpz_mpoly_ctx.get(("q", self.parameters)), []
-        for terms in sorted(sorted(factor.terms()) for factor, _ in polynomial.factor()[1]):
+        for terms in sorted(sorted(factor.terms()) for factor in irreducible_factors(polynomial)):
             powers: list[dict[Exponent, fmpz]] = [{} for _ in range(terms[-1][0][0] + 1)]
             for exponent, coefficient in terms:
                 powers[exponent[0]][exponent[1:]] = coefficient

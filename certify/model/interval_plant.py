@@ -160,7 +160,11 @@ class IntervalPlantProblem(Problem):
         The values of den fill a rectangle, and those of gain·num one or two convex polygons whose sides
         move the gain or along a side of num's rectangle. A side of a sum of polygons is a side plus a corner.
         """
-        factors = [_kharitonov(len(self.num)), _kharitonov(len(self.den)), [(-1.0,), (1.0,)]]
+        factors: list[list[Point]] = [
+            _kharitonov(len(self.num)),
+            _kharitonov(len(self.den)),
+            [(-1.0,), (1.0,)],
+        ]
         found = set()
         for places in product(*(range(len(corners)) for corners in factors)):
             here = [corners[place] for corners, place in zip(factors, places, strict=True)]

@@ -109,7 +109,8 @@ def widest(
     family: Family, region: str, dependent: bool, start: float, limit: float, tol: float, budget: Budget
 ) -> list[Solution]:
     """Solutions, the widest first, from a bisection on the radius that begins near ``start``."""
-    programme, found = _Programme(family, region, dependent), []
+    programme = _Programme(family, region, dependent)
+    found: list[Solution] = []
 
     def attempt(radius: float) -> bool | None:
         if all(solution.radius < radius for solution in found):

@@ -12,7 +12,7 @@ import numpy as np
 
 from certify.analyses.interval_plant.margin import first_failure
 from certify.analyses.interval_plant.samples import along_edges, plants_at
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker.interval_plant import Edge, parity_fails, unstable_edge
 from certify.model import unit
 from certify.model.interval_plant import IntervalPlantProblem
@@ -63,7 +63,7 @@ class _Designer:
 
     def __init__(self, problem: IntervalPlantProblem, max_order: int, run: Run) -> None:
         self._problem, self._max_order, self._run = problem, max_order, run
-        self._budget = run.budget.share(0.8)
+        self.budget = run.budget.share(0.8)
         edges = problem.edges()
         self._points: Array = along_edges(edges, 5 if len(edges) == 1 else 2)
         self._units = plants_at(problem, self._points, 1.0).units()
@@ -74,23 +74,23 @@ class _Designer:
         for _ in range(_RESAMPLES):
             plants = plants_at(self._problem, self._points, factor).in_units(*self._units)
             earlier = design = best_design(
-                plants, order, earlier.controller if earlier else None, self._budget
+                plants, order, earlier.controller if earlier else None, self.budget
             )
             if not design.stabilises:
                 break
-            for digits in (5, 17):
-                controller = _in_users_units(design, *self._units, digits)
-                edge = unstable_edge(self._problem, controller, factor)
-                if edge is None:
-                    return design, controller
-            self._points = np.vstack([self._points, np.linspace(*edge, 13)[1:-1]])
+            short, full = (_in_users_units(design, *self._units, digits) for digits in (5, 17))
+            if unstable_edge(self._problem, short, factor) is None:
+                return design, short
+            if (edge := unstable_edge(self._problem, full, factor)) is None:
+                return design, full
+            self._points = np.unique(np.vstack([self._points, np.linspace(*edge, 13)]), axis=0)
         return design, None
 
     def lowest(self, factor: float) -> Ratio | None:
         """The controller of least order, unless a higher one is much better."""
         best, cost, design = None, math.inf, None
         for order in range(self._max_order + 1):
-            if self._budget.expired() or cost < _WORTHWHILE:
+            if self.budget.expired() or cost < _WORTHWHILE:
                 break
             design, controller = self._attempt(order, factor, design)
             if controller and design.cost < cost - _WORTHWHILE:
@@ -103,7 +103,7 @@ class _Designer:
         """The largest factor up to ``goal`` that is reached by steps, each design the start of the next."""
         order = min(max(self._problem.order - 1, 0), self._max_order)
         reached, step, best, earlier = 0.0, 0.25, None, None
-        while reached < 1 and step >= finest and not self._budget.expired():
+        while reached < 1 and step >= finest and not self.budget.expired():
             design, controller = self._attempt(order, goal * min(1.0, reached + step), earlier)
             if controller:
                 reached, best, earlier = min(1.0, reached + step), controller, design
@@ -124,7 +124,10 @@ def design(problem: IntervalPlantProblem, max_order: int, run: Run) -> Ratio | N
     _bound_by_parity(problem, goal, run)
     designer = _Designer(problem, max_order, run)
     if run.upper <= goal:
-        run.note("no controller exists: the parity test fails, as one of the plants cancels an unstable pole")
+        run.note(
+            f"no controller exists: the parity test fails, as within {run.upper:.5g} times the intervals "
+            "one plant cancels an unstable pole"
+        )
         run.stop("no controller exists, and the best margin is only bracketed")
         if run.upper:
             _offer_example(*designer.widest(0.9 * run.upper, 1 / 8), run)
@@ -138,5 +141,7 @@ def design(problem: IntervalPlantProblem, max_order: int, run: Run) -> Ratio | N
     _offer_example(factor, controller, run)
     _bound_by_parity(problem, _FARTHEST * goal, run)
     run.note("the search found no controller, though the parity test does not rule one out")
-    run.stop(f"no controller of order up to {max_order} was found")
+    run.stop(
+        OUT_OF_TIME if designer.budget.expired() else f"no controller of order up to {max_order} was found"
+    )
     return None

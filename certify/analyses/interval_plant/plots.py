@@ -10,7 +10,7 @@ from certify.model.matrices import Array
 
 
 def _roots(label: str, polynomials: Array) -> Series:
-    found = np.concatenate([np.roots(row) for row in polynomials])
+    found = np.unique(np.concatenate([np.roots(row) for row in polynomials]))
     return Series(label, found.real, found.imag, "points")
 
 
@@ -25,7 +25,7 @@ def charts(problem: IntervalPlantProblem, certificate: Field) -> list[Chart]:
     points = along_edges(edges, max(9, 120 // len(edges)))
     plants = plants_at(problem, points, 1.0)
     if problem.controller is None:
-        return [_plane("The plants on the edges", [_roots("poles", plants.den), _roots("zeros", plants.num)])]
+        return [_plane("The plants on the edges", [_roots("zeros", plants.num), _roots("poles", plants.den)])]
     controller, margin = floating(problem.controller), certificate["lower"].magnitude()
     series = [_roots("the intervals as given", plants.loops(controller))]
     if 0 < margin < np.inf:

@@ -157,7 +157,8 @@ def balanced_lyapunov(search: Search) -> None:
     if affordable(search, "zhou-khargonekar"):
         # A box is proved vertex by vertex, so with many parameters it is no cheap bound.
         cheap = [c for c in _widest_first(search, find()) if c.shape != "box" or len(c.axes) <= 6]
-        _offer_best(search, cheap[:1])
+        if _offer_best(search, cheap[:1]):
+            search.run.report(bounds={"balanced Lyapunov": search.run.lower})
 
 
 def compare(search: Search) -> None:

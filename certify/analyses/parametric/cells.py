@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from certify.analyses.parametric.search import Search, rounded
+from certify.analyses.run import OUT_OF_TIME
 from certify.checker import exclusion
 from certify.checker.affine import moving_factors
 from certify.checker.outcome import Rejected
@@ -112,13 +113,15 @@ def close_gap(search: Search) -> None:
     if not search.bounded:
         run.stop("no unstable value was found, and stability is proved only up to the lower bound")
         return
-    failed, tried = math.inf, math.inf
+    failed, tried, obstacle = math.inf, math.inf, "the cells near the upper bound are too many"
     while not run.done and failed > run.lower * 1.05:
         # After a failure at the target, a smaller region may still be within reach.
         target, before = _target(search), run.upper
         radius = target if target < tried else (max(run.lower, failed / 4) + failed) / 2
         tried = min(tried, target)
-        cover = _attempt(search, factors, radius, run.budget.share(0.55), limits.TREE_NODES)
+        budget = run.budget.share(0.55)
+        cover = _attempt(search, factors, radius, budget, limits.TREE_NODES)
+        obstacle = OUT_OF_TIME if budget.expired() else obstacle
         if run.upper < before:
             continue
         if cover.stuck or (radius == target and cover.reach == 1):
@@ -126,4 +129,4 @@ def close_gap(search: Search) -> None:
             return
         if run.lower < radius * _EDGE * _EDGE:
             failed = radius
-    run.stop("the cells near the upper bound are too many")
+    run.stop(obstacle)

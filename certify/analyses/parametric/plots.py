@@ -9,7 +9,7 @@ from certify.analyses.chart import Chart, Series
 from certify.analyses.parametric import bounds
 from certify.analyses.parametric.search import Search
 from certify.analyses.run import Run
-from certify.checker import parametric as proof
+from certify.kinds import KINDS
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector
 from certify.model.parametric import REGIONS, ParametricProblem
@@ -17,7 +17,7 @@ from solvers.common.budget import Budget
 from solvers.parametric.outline import stable_outline
 
 _SECONDS = 10.0
-_TOL = 1e-2
+_TOL = 2e-3
 
 
 def _shape(label: str, shape: str, axes: Array | float, dashed: bool = True) -> Series:
@@ -35,18 +35,20 @@ def _plane(search: Search, lower: float, point: Array | None) -> Chart:
         fresh = replace(search, run=replace(search.run, budget=Budget(_SECONDS)))
         for best in bounds.candidates(fresh, method)[:1]:
             shapes.append(_shape(f"{method}: {best.radius(problem.region):.4g}", best.shape, best.axes))
-            extent = np.maximum(extent, np.minimum(best.axes, 3 * search.run.upper))
+            extent = np.maximum(extent, np.minimum(best.axes, 2 * search.run.upper))
     size = next(size for size in (search.run.upper, lower, search.family.scales.min()) if 0 < size < math.inf)
-    half = 1.6 * max(size, *extent)
-    series = [
-        Series("stable (on a grid)", *stable_outline(search.family, np.full(2, half)).T, "region"),
-        *shapes,
-    ]
+    half = 1.25 * max(1.2 * size, *extent)
+    # The legend is long, so leave it room on the right.
+    low, high = np.array([-half, -half]), np.array([2.4 * half, half])
+    x, y = stable_outline(search.family, low, high).T
+    series = [Series("stable (on a grid)", x, y, "region"), *shapes]
     if point is not None:
         series.append(Series("unstable point", point[:1], point[1:], "points"))
     title = "Stable region, and each method's region"
     first, second = problem.names
-    return Chart(title, first, second, series, equal_axes=True, x_range=(-half, half), y_range=(-half, half))
+    return Chart(
+        title, first, second, series, equal_axes=True, x_range=(-half, high[0]), y_range=(-half, half)
+    )
 
 
 def _line(search: Search, certificate: Field, point: Array | None) -> Chart:
@@ -74,7 +76,9 @@ def _line(search: Search, certificate: Field, point: Array | None) -> Chart:
 
 
 def charts(problem: ParametricProblem, certificate: Field) -> list[Chart]:
-    search = Search.of(problem, Run(problem, proof, _TOL, Budget(), "compare", Field({})))
+    search = Search.of(
+        problem, Run(problem, KINDS[problem.kind].proof(), _TOL, Budget(), "compare", Field({}))
+    )
     upper, point = certificate["evidence"].get("upper"), None
     if upper is not None:
         point = read_vector(upper["point"], search.family.parameters, real=True)

@@ -1,0 +1,58 @@
+"""Each proof about an interval plant accepts a true claim, and rejects a false one beside it."""
+
+import math
+
+import pytest
+
+import certify
+from certify.checker import interval_plant
+from certify.checker.claim import prove_side
+from certify.checker.outcome import Rejected
+from certify.model.fields import Field
+from certify.model.matrices import encode
+
+# s + 5 − 2 ± factor, so the margin is 3.
+LOOP = {"num": [1], "den": [1, [-3, -1]], "controller": 5}
+# The zero −1 ± 2·factor meets the pole 2 at the factor 1/2.
+ZERO = {"num": [1, [-3, 1]], "den": [1, -1, -2]}
+BOTH = {"num": [[1, 3]], "den": [1, 1], "gain": [1, 3], "controller": 1}
+
+
+def prove(side, problem, bound, **evidence):
+    loaded = certify.load_problem({"kind": "interval-plant", **problem})
+    return prove_side(loaded, interval_plant, side, Field(encode({**evidence, "bound": bound}), side))[0]
+
+
+def test_true_bounds_are_accepted():
+    assert prove("lower", LOOP, math.nextafter(3, 0)) < 3
+    assert prove("upper", LOOP, 3.0, edge=[[0, 0, 0, 0], [0, 0, -1, 0]]) == 3
+    assert prove("lower", BOTH | {"controller": 0}, math.inf) == math.inf
+    assert prove("lower", LOOP | {"controller": None}, 2.0, controller=5) == 2
+    assert prove("upper", ZERO, 0.5, edge=[[0] * 6, [0, -1, 0, 0, 0, 0]]) == 0.5
+
+
+@pytest.mark.parametrize(
+    ("side", "problem", "bound", "evidence", "reason"),
+    [
+        ("lower", LOOP, 3.0, {}, "not stable on every edge"),
+        ("lower", LOOP, 4.0, {"controller": 50}, "not stable on every edge"),
+        ("lower", LOOP | {"controller": None}, 4.0, {"controller": 5}, "not stable on every edge"),
+        ("lower", LOOP, math.inf, {}, "depends on an uncertain coefficient"),
+        ("upper", LOOP, 2.99, {"edge": [[0, 0, 1, 0], [0, 0, -1, 0]]}, "stable on the edge"),
+        ("upper", LOOP, 1.0, {"edge": [[0, 0, 1, 0], [0, 0, -3, 0]]}, "leaves the intervals"),
+        ("upper", BOTH, 3.0, {"edge": [[1, 0, 0, -1], [-1, 0, 0, 1]]}, "both the gain and num"),
+        ("upper", ZERO, 0.49, {"edge": [[0] * 6, [0, -1, 0, 0, 0, 0]]}, "pass the parity test"),
+    ],
+)
+def test_forged_bounds_are_rejected(side, problem, bound, evidence, reason):
+    with pytest.raises(Rejected, match=reason):
+        prove(side, problem, bound, **evidence)
+
+
+def test_a_certificate_cannot_be_moved_to_another_controller():
+    designed = certify.interval_plant(LOOP["num"], LOOP["den"]).document
+    assert not certify.check(designed | {"controller": {"num": [0.0], "den": [1.0]}})
+    assert not certify.check({key: value for key, value in designed.items() if key != "controller"})
+    given = certify.interval_plant(**LOOP).document
+    with pytest.raises(certify.InputError, match="not the controller that the problem states"):
+        certify.check(given | {"controller": {"num": [50.0], "den": [1.0]}})
