@@ -5,8 +5,11 @@ sampler only through a strictly proper system, and so do impulses on their way t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
+from certify.model.blocks import Structure
 from certify.model.fields import Field
+from certify.model.interconnection import Interconnection
 from certify.model.matrices import Array
 from certify.model.sampled.network import Network
 
@@ -15,11 +18,11 @@ def nonzero(array: Array) -> bool:
     return any(entry != 0 for entry in array.flat)
 
 
-def real_channels(network: Network) -> dict[int, int]:
+def real_channels(structure: Structure) -> dict[int, int]:
     """For each channel of w that a real parameter drives, the channel of z that it reads."""
     return {
         column: row
-        for block, rows, columns in network.structure.channels()
+        for block, rows, columns in structure.channels()
         if block.type == "real"
         for row, column in zip(range(rows.start, rows.stop), range(columns.start, columns.stop), strict=True)
     }
@@ -36,9 +39,25 @@ def feeding(direct: Array, rows: Iterable[int], pairs: Mapping[int, int]) -> set
     return found
 
 
+def filtered_form(model: Interconnection) -> Interconnection:
+    """Of the two forms of a scalar system, one whose dynamic uncertainty comes before its lags, if any.
+
+    Transposing a scalar system with scalar blocks leaves it unchanged, and reverses the order of its parts.
+    """
+    if model.free != (1, 1) or any(
+        block.type == "full" and block.rows * block.columns > 1 for block in model.structure
+    ):
+        return model
+    pairs, last = real_channels(model.structure), model.structure.shape[0]
+    if feeding(model.system.D, [last], pairs) <= {*pairs, last}:
+        return model
+    turned = model.system.transposed()
+    return replace(model, system=turned) if feeding(turned.D, [last], pairs) <= {*pairs, last} else model
+
+
 def require_filtered(network: Network, owners: Mapping[str, Field], samplers: Sequence[Field]) -> None:
     """``owners`` places each block, and "" the free inputs; ``samplers`` places each controller."""
-    D, pairs = network.plant.D, real_channels(network)
+    D, pairs = network.plant.D, real_channels(network.structure)
     names = {
         column: block.name
         for block, _, columns in network.structure.channels()

@@ -121,7 +121,7 @@ def equations(network: Network) -> tuple[StateSpace, tuple[StateSpace, ...]]:
 
     A real parameter that a sampler reads directly, or that lies in a controller, also acts in the jumps.
     """
-    signals, pairs, (height, width) = _Signals(network), real_channels(network), network.channels
+    signals, pairs, (height, width) = _Signals(network), real_channels(network.structure), network.channels
     counted = [row for row in range(height) if row not in pairs.values()]
     jumps = (
         _pruned(signals.jump(index).select(range(height), range(width)), pairs, [])
