@@ -17,7 +17,7 @@ from certify.model.fields import Field
 
 @dataclass
 class _Files:
-    """The arrays read so far, counted together because a short problem may refer to a large one many times."""
+    """The arrays read so far, counted together: a short problem may refer to a large one many times."""
 
     folder: Path
     entries: int = 0

@@ -5,6 +5,7 @@ import json
 import os
 import random
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import h5py
@@ -19,6 +20,7 @@ from certify.files.arrays import read_array
 from certify.files.documents import read_document
 from certify.files.library import library
 from certify.files.tables import read_table
+from certify.kinds import KINDS
 from certify.model.fields import Field
 from certify.pipeline.checking import HOLDS, Checked
 from certify.report.entry import Entry
@@ -148,3 +150,16 @@ def test_certificates_and_their_reports(tmp_path):
             assert accepted.lower <= 3 <= accepted.upper
             assert accepted.verdict in str(accepted)
             assert accepted.verdict in page([Entry(Checked(Path(), HOLDS, "", accepted.document))], "")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_evidence_of_each_kind(kind):
+    case = import_module(f"tests.campaign.{KINDS[kind].module}").case
+    rng = random.Random(kind)
+    for seed in range(EFFORT):
+        original = certify.solve(case(np.random.default_rng(seed))[0], tol=0.1, time_limit=600).document
+        for _ in range(20):
+            key = rng.choice(["problem", "evidence", "evidence"])
+            with suppress(InputError):
+                result = certify.check(original | {key: damage_tree(original[key], rng)})
+                assert result.holds != bool(result.reason)
