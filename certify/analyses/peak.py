@@ -10,7 +10,7 @@ from flint import fmpq
 
 from certify.analyses.modal import Expanded, best_expansion
 from certify.analyses.peak_chart import peak_charts as peak_charts
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.analyses.scalings import scalings_evidence
 from certify.analyses.witness import witnesses
 from certify.analyses.worst_case import describe_worst
@@ -26,6 +26,8 @@ from solvers.mu.scalings import Scalings
 Wrap = Callable[[str, float, dict[str, Any]], tuple[float, dict[str, Any]]]
 # The proof takes about as long as the search.
 _SEARCH_SHARE = 0.55
+_VERDICT_SHARE = 0.1
+_FINEST_GAP = 1e-7
 # Points tried inside each cell, and the least tolerance. Later pairs are for when a cover is rejected.
 _TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, 0.5))
 
@@ -100,15 +102,26 @@ def _close(model: Interconnection, peak: Peak, expanded: Expanded, offers: _Offe
     lower.explore()
     for samples, tol in _TRIES:
         count = len(rejected)
-        PeakSearch(lower, max(run.tol, tol), run.budget.share(_SEARCH_SHARE), offer, samples).run()
+        search = PeakSearch(lower, max(run.tol, tol), run.budget.share(_SEARCH_SHARE), offer, samples)
+        search.run()
         if len(rejected) == count or run.done:
             break
+    # A threshold inside a closed bracket is worth one finer cover.
+    room = (
+        run.problem.threshold / run.upper
+        if offers.margin and run.upper
+        else run.lower / (run.problem.threshold or 1)
+    )
+    if run.closed and 0 < 1 - room - _FINEST_GAP < run.bracket.gap:
+        PeakSearch(lower, 1 - room, run.budget.share(_VERDICT_SHARE), offer).run()
     if rejected:
         run.stop(rejected[-1])
+    elif search.out_of_time:
+        run.stop(OUT_OF_TIME)
     elif not lower.level:
         run.stop("no perturbation was found that makes the loop singular")
     elif loop.is_real.any():
-        run.stop("branching on the real parameters did not close the gap in its share of the time")
+        run.stop("neither scalings nor branching can close the gap")
     else:
         run.stop("scalings cannot close the gap between these complex blocks' bounds")
 

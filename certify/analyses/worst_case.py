@@ -1,6 +1,7 @@
 """What an engineer acts on at a worst perturbation. None of it is proved."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,9 @@ def describe_worst(model: Interconnection, peak: Peak, loop: Loop, worst: Worst)
     period = {"dt": float(clock.period) if clock.period else True} if clock.discrete else {}
     reported["worst_system"] = {"A": A, "B": B, "C": C, "D": D, **period}
     if worst.level < math.inf:
-        shares = np.round(sensitivities(loop, worst), 6) + 0.0
-        if np.isfinite(shares).all():
+        # A defective eigenvalue has no derivative.
+        with suppress(ValueError):
+            shares = np.asarray_chkfinite(sensitivities(loop, worst)).round(6) + 0.0
             reported["sensitivity"] = dict(
                 zip((block.name for block in model.structure), shares, strict=False)
             )

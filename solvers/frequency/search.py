@@ -44,6 +44,7 @@ class PeakSearch:
     offer: Callable[[list[Band]], None]
     samples: int = 7
     bands: list[Band] = field(init=False)
+    out_of_time: bool = field(default=False, init=False)
     _aim: float = field(default=0.0, init=False)
     _offered: float = field(default=np.inf, init=False)
 
@@ -92,6 +93,7 @@ class PeakSearch:
         budget, tol = self.budget.share(share), min(TOL, self.tol / 30)
         cover = Cover(self.lower.loop, level, branch, budget, tol, cuts, self.samples)
         trees, obstacles = cover.run([(band.low, band.high) for band in pending], hopeless)
+        self.out_of_time |= budget.expired()
         for index, tree in trees.items():
             pending[index].level, pending[index].tree = level, tree
         return obstacles
@@ -138,4 +140,5 @@ class PeakSearch:
         while self._overtaken and self.lower.level < np.inf and not self.budget.expired():
             self._aim = self._wanted()
             self._pursue()
+        self.out_of_time |= self.budget.expired()
         self._publish()

@@ -128,7 +128,8 @@ class _Singularity:
         for _ in range(8):
             if abs(self.at(x)[0]) < 1e-13:
                 break
-            step = np.linalg.lstsq(self.jacobian(x) * (np.abs(x) < self.limits), self.residual(x))[0]
+            slopes = np.asarray_chkfinite(self.jacobian(x)) * (np.abs(x) < self.limits)
+            step = np.linalg.lstsq(slopes, np.asarray_chkfinite(self.residual(x)))[0]
             x = np.clip(x - step / max(1, np.abs(step).max()), -self.limits, self.limits)
         return self.point(x) if abs(self.at(x)[0]) < _RESIDUAL else None
 
