@@ -14,9 +14,11 @@ from certify.analyses.run import OUT_OF_TIME, Run
 from certify.analyses.scalings import scalings_evidence
 from certify.analyses.witness import witnesses
 from certify.analyses.worst_case import describe_worst
+from certify.checker.claim import Bracket
 from certify.model import balls
 from certify.model.interconnection import Interconnection
 from certify.model.peak import Peak
+from certify.model.problem import Problem
 from solvers.frequency.loop import Loop
 from solvers.frequency.lower import LowerSearch
 from solvers.frequency.search import Band, PeakSearch
@@ -58,6 +60,13 @@ class _Offers:
         if self.margin:
             return self._offer("upper", size, evidence, reported)
         return self._offer("lower", _inverse(size, balls.round_down), evidence, reported)
+
+    def gap_to_threshold(self) -> float:
+        """The gap that would decide a verdict in doubt: the threshold's from the attained bound."""
+        run = self.run
+        if not isinstance(run.problem, Problem) or not run.lower < run.problem.threshold < run.upper:
+            return 0.0
+        return Bracket(*sorted([run.problem.threshold, run.upper if self.margin else run.lower])).gap
 
     def covered(self, level: float, evidence: dict[str, Any]) -> bool:
         if self.margin:
@@ -106,14 +115,8 @@ def _close(model: Interconnection, peak: Peak, expanded: Expanded, offers: _Offe
         search.run()
         if len(rejected) == count or run.done:
             break
-    # A threshold inside a closed bracket is worth one finer cover.
-    room = (
-        run.problem.threshold / run.upper
-        if offers.margin and run.upper
-        else run.lower / (run.problem.threshold or 1)
-    )
-    if run.closed and 0 < 1 - room - _FINEST_GAP < run.bracket.gap:
-        PeakSearch(lower, 1 - room, run.budget.share(_VERDICT_SHARE), offer).run()
+    if run.closed and _FINEST_GAP < (finer := offers.gap_to_threshold()) < run.bracket.gap:
+        PeakSearch(lower, finer, run.budget.share(_VERDICT_SHARE), offer).run()
     if rejected:
         run.stop(rejected[-1])
     elif search.out_of_time:

@@ -1,5 +1,6 @@
 """Evidence for peaks over frequency, written by hand: true claims hold, and each false one is rejected."""
 
+import itertools
 import math
 
 import numpy as np
@@ -148,7 +149,7 @@ def test_the_enclosure_along_an_arc_holds_the_response_even_from_a_poor_basis(se
         evidence = encode(found.evidence())
         evidence["bases"].append([(np.eye(4) + 1e-7 * rng.normal(size=(4, 4))).tolist()])
         expansion, edges = read_expansion(system, Field(evidence)), found.response.edges()
-        for low, high in zip(edges[:-1], edges[1:], strict=True):
+        for low, high in itertools.pairwise(edges):
             first, middle, last = response_along(expansion, Arc.between(low, high))
             for share in (0.0, 0.25, 0.5, 1.0):
                 exact = low / (1 - arb(share)) if high == math.inf else low + share * (arb(high) - low)
