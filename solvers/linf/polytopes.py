@@ -24,6 +24,7 @@ _MOST_VERTICES = 40_000
 _DENSE = 900
 _CHUNK = 2**19
 _ROUNDS = 60
+_PATIENCE = 10
 _BESIDE = 0.85
 
 
@@ -174,17 +175,20 @@ def _refine(
 
 
 def refinements(taps: Array, sizes: Sizes, slack: float, budget: Budget) -> Iterator[Polytopes]:
-    """Ever finer polytopes, until they are too large. Raises TimeoutError when the budget runs out.
+    """Ever finer polytopes, until they are too large or gain no more.
 
-    The taps should be in a basis that makes P about round.
+    The taps should be in a basis that makes P about round. Raises TimeoutError when the budget runs out.
     """
     rng = np.random.default_rng(0)
     bodies = [Polytope.of(first_directions(size, _FIRST_FACETS[size], rng)) for size in sizes]
+    gains: list[float] = []
     for _ in range(_ROUNDS):
         found, ball = _improve(taps, bodies, slack, budget)
         yield found
+        gains.append(min([found.gain, *gains]))
         if (
-            sum(len(body.facets) for body in found.bodies) > _MOST_FACETS / 2
+            (len(gains) > _PATIENCE and gains[-1] > gains[-1 - _PATIENCE] * (1 - slack / 10))
+            or sum(len(body.facets) for body in found.bodies) > _MOST_FACETS / 2
             or max(len(body.bases) * body.bases.shape[1] for body in found.bodies) > 2 * _MOST_VERTICES
         ):
             return

@@ -12,6 +12,7 @@ from solvers.linf.taps import Array, Sizes, spans
 
 _STEPS = 300
 _CHUNK = 2**21
+_LARGEST = 2**24
 
 
 class _Layout:
@@ -65,6 +66,9 @@ def _ascend(layout: _Layout, d: Array, budget: Budget) -> tuple[Array, Array]:
 
 def maximise(taps: Array, sizes: Sizes, counts: Sizes, starts: int, budget: Budget) -> Growth:
     """The best d found from random starts, with ``counts`` points in each block. Taps may be sums."""
+    side = sum(count * size for count, size in zip(counts, sizes, strict=True))
+    if side * side * len(taps) > _LARGEST:
+        raise ValueError("Ξ(d) has too many terms; take a smaller N, or group the taps by signs")
     layout, rng = _Layout(taps, sizes, counts), np.random.default_rng(0)
     step, found = max(1, _CHUNK // layout.taps.size), []
     for top in range(0, starts, step):

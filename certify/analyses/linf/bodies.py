@@ -16,7 +16,7 @@ from certify.analyses.linf.offers import (
     taps_needed,
 )
 from certify.analyses.linf.papers import perron_bounds
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker.linf.evidence import WORK
 from certify.checker.linf.lower import DIRECT_SIDE
 from certify.model.linf import LinfProblem
@@ -31,6 +31,7 @@ from solvers.linf.taps import changed, group_by_direction, grouped
 _SEARCH_SHARE = 0.75
 _FINEST = 1e-11
 _MANY_TAPS = 130
+_TRIED = 3
 # Products of a direction and a vertex that the checker gets through in a second, at a low estimate.
 _CHECK_RATE = 1e8
 
@@ -120,14 +121,20 @@ def _polytopes(found: Polytopes, axes: list[Array], unit: float, count: int) -> 
     return _Upper(found.gain * unit, {"taps": count, "polytopes": shapes}, count * facets * vertices)
 
 
-def _offer(problem: LinfProblem, run: Run, pieces: list[Piece]) -> None:
-    lowers = [lower for piece in pieces for lower in piece.lowers]
-    # Among nearly equal policies the small ones are the quickest to prove, and the surest.
-    for lower in sorted(
-        lowers, key=lambda lower: -lower.rate * (1 - run.tol / 20 * min(lower.growth.side / 100, 1))
-    ):
-        if lower.rate > run.lower * (1 + run.tol / 10) and not (run.lower and run.budget.expired()):
+def _offer_policies(problem: LinfProblem, run: Run, lowers: list[Lower]) -> None:
+    def promise(lower: Lower) -> float:
+        """Among nearly equal policies the small ones are the quickest to prove, and the surest."""
+        return lower.rate * (1 - run.tol / 20 * min(lower.growth.side / 100, 1))
+
+    tried = sorted(lowers, key=promise, reverse=True)[:_TRIED]
+    for lower in tried + sorted(lowers, key=lambda lower: lower.growth.side)[:1]:
+        late = run.budget.expired() and lower is not tried[0]
+        if lower.rate > run.lower * (1 + run.tol / 10) and not late:
             offer_lower(problem, run, *lower_evidence(problem, lower, run.tol))
+
+
+def _offer(problem: LinfProblem, run: Run, pieces: list[Piece]) -> None:
+    _offer_policies(problem, run, [lower for piece in pieces for lower in piece.lowers])
     for piece in pieces:
         piece.lowers = []
         piece.prove(run.budget.remaining() / (2 * len(pieces)))
@@ -137,7 +144,7 @@ def _offer(problem: LinfProblem, run: Run, pieces: list[Piece]) -> None:
 
 def _obstacle(problem: LinfProblem, run: Run, searching: Budget) -> str:
     if searching.expired():
-        return "the time limit was reached"
+        return OUT_OF_TIME
     count = max(problem.impulse.tails)
     tails = (problem.impulse.tails[count][np.ix_(loop.outputs, loop.inputs)] for loop in problem.pieces)
     if max(abs(np.linalg.eigvals(tail)).max() for tail in tails) > max(run.tol, _FINEST) * run.upper / 4:
@@ -151,7 +158,8 @@ def close_gap(problem: LinfProblem, run: Run) -> None:
         return
     searching = run.budget.share(_SEARCH_SHARE)
     pieces = [Piece(problem, index, run.tol, searching) for index in range(len(problem.pieces))]
-    run.report(bounds={"as independent blocks": max(piece.independent for piece in pieces)})
+    if any(block.rows > 1 for block in problem.structure):
+        run.report(bounds={"as independent blocks": max(piece.independent for piece in pieces)})
     _offer(problem, run, pieces)
     tol = max(run.tol, _FINEST)
     aim, going = 0.95 * tol, True

@@ -17,20 +17,20 @@ def _outline(points: Array) -> Array:
     return np.asarray(both[np.append(corners, corners[0])])
 
 
-def _chart(name: str, outer: Field, inner: Field | None, certificate: Field) -> Chart:
+def _chart(name: str, outer: Field, inner: Field | None) -> Chart:
     facets = read_array(outer["facets"], None, 2)
     positions, signs = read_picks(outer["bases"], len(facets), None, 2)
     vertices = np.linalg.inv(facets[positions] * signs[:, :, None]).sum(axis=2)
     unit = abs(vertices).max()
     x, y = _outline(vertices / unit).T
-    series = [Series(f"TP ⊂ {certificate['upper'].magnitude():.6g} P", x, y)]
+    series = [Series("P with TP ⊂ upper · P", x, y)]
     if inner:
         z = read_array(inner, None, 2, 2) @ np.array([1, 1j])
         points = (np.exp(1j * np.linspace(0, np.pi, 32, endpoint=False))[:, None, None] * z).real.reshape(
             -1, 2
         )
         x, y = _outline(points / (unit * abs(points @ facets.T).max())).T
-        series.append(Series(f"TP ⊃ {certificate['lower'].magnitude():.6g} P", x, y, "region"))
+        series.append(Series("P with TP ⊃ lower · P", x, y, "region"))
     return Chart(f"Invariant polytopes of {name}", "first repetition", "second repetition", series)
 
 
@@ -44,5 +44,5 @@ def charts(problem: LinfProblem, certificate: Field) -> list[Chart]:
             if size == 2 and bodies.has("polytopes"):
                 outer = bodies["polytopes"].items(len(loop.sizes))[index]
                 inner = lower["blocks"].items(len(loop.sizes))[index].get("eigenvector") if same else None
-                found.append(_chart(problem.structure.blocks[block].name, outer, inner, certificate))
+                found.append(_chart(problem.structure.blocks[block].name, outer, inner))
     return found[:6]

@@ -33,7 +33,7 @@ class Lower:
     piece: int
     count: int
     axes: list[Array]
-    groups: Array | None = None
+    groups: Array | str | None = None
 
     @property
     def rate(self) -> float:
@@ -45,7 +45,7 @@ def _offer_unstable(system: StateSpace, run: Run) -> bool:
     excess = abs(poles) - 1 if system.discrete else poles.real / max(abs(poles).max(), 1e-300)
     order = np.argsort(-excess)[:3]
     for pole in poles[order[excess[order] > -1e-3]]:
-        if run.offer_lower(math.inf, {"pole": [complex(pole)]}):
+        if run.offer_lower(math.inf, {"pole": complex(pole)}):
             run.note(f"the system is unstable with no perturbation at all: it has a pole near {pole:.5g}")
             return True
     return False

@@ -57,8 +57,8 @@ def perron_bounds(
     lower = None
     if max(loop.sizes) == 1:
         root, vector = perron(norms * scales / scales[:, None], 1e-15)
-        picks = list(np.sign(response.taps.mid).transpose(2, 1, 0)[..., None])
-        lower = Lower(Growth(root, list(vector[:, None, None]), picks), piece, count, axes)
+        picks = [np.ones((len(vector), 1, 1))] * len(vector)
+        lower = Lower(Growth(root, list(vector[:, None, None]), picks), piece, count, axes, "moduli")
     return (proved_gain(problem, loop, bodies), bodies), lower
 
 

@@ -8,7 +8,7 @@ from certify.analyses.linf.bodies import close_gap
 from certify.analyses.linf.offers import proved_gain
 from certify.analyses.linf.papers import best_scaling, sharp_count
 from certify.analyses.linf_scaling.branch import Search
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker import linf
 from certify.model.graph import cyclic_components
 from certify.model.linf import Loop
@@ -16,9 +16,10 @@ from certify.model.linf_scaling import LinfScalingProblem
 from certify.model.matrices import Array
 from solvers.linf.perron import perron
 from solvers.linf.scalings import augmented, modal
-from solvers.linf.taps import balancing, changed, spans
+from solvers.linf.taps import balancing, spans, spread
 
 _NODES_A_ROUND = 10
+_ROUNDING = 1e-14
 
 
 def _groups(problem: LinfScalingProblem) -> list[Loop]:
@@ -34,12 +35,19 @@ def _offer(problem: LinfScalingProblem, run: Run, scalings: list[Array]) -> None
     """Offer D after the best diagonal rescaling, which also parts blocks that are coupled one way."""
     loop, sides = problem.loop, problem.sides(problem.loop)
     count = sharp_count(problem, loop, run.tol)[0]
-    taps = changed(augmented(problem.response(count, loop).taps.mid, loop.sizes, sides), scalings)
-    scales = balancing(taps)
+    response, D = problem.response(count, loop), spread(scalings)
+    taps, inverse = augmented(response.taps.mid, loop.sizes, sides), np.linalg.inv(D)
+    # The rescaling must not magnify the tail, or the rounding that the proof allows for.
+    unknown = _ROUNDING * abs(taps).sum(axis=0) + augmented(response.tail[None], loop.sizes, sides)[0]
+    norms = abs(inverse @ taps @ D).sum(axis=0) + abs(inverse) @ unknown @ abs(D)
+    scales = balancing(norms[None])
     accuracy = 1e-15 if len(problem.pieces[0].inputs) == sum(sides) else max(run.tol / 20, 1e-12)
-    vector = perron(abs(taps).sum(axis=0) * scales / scales[:, None], accuracy)[1] * scales
-    for blocks in ([D * vector[span] for D, span in zip(scalings, spans(sides), strict=True)], scalings):
-        bodies = {"taps": count, "scalings": [D.tolist() for D in blocks]}
+    vector = perron(norms * scales / scales[:, None], accuracy)[1] * scales
+    for blocks in (
+        [block * vector[span] for block, span in zip(scalings, spans(sides), strict=True)],
+        scalings,
+    ):
+        bodies = {"taps": count, "scalings": [block.tolist() for block in blocks]}
         run.offer_upper(proved_gain(problem, loop, bodies), bodies)
 
 
@@ -82,7 +90,7 @@ def _branch(problem: LinfScalingProblem, run: Run, group: Loop, scalings: list[A
     run.offer_lower(search.bound, search.evidence())
     run.report(nodes=search.tree.size, linear_programs=search.programs, history=history)
     run.note(f"branch and bound took {search.tree.size} nodes and {search.programs} linear programs")
-    run.stop("the time limit was reached" if searching.expired() else "the tree reached its limit of size")
+    run.stop(OUT_OF_TIME if searching.expired() else "the tree reached its limit of size")
 
 
 def minimise(problem: LinfScalingProblem, run: Run) -> None:

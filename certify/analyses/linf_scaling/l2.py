@@ -8,7 +8,7 @@ from typing import cast
 from certify.analyses.linf.offers import Evidence
 from certify.analyses.linf.papers import sharp_count
 from certify.analyses.peak import analyse_peak
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker import peak
 from certify.model.linf import Loop
 from certify.model.linf_scaling import LinfScalingProblem
@@ -72,4 +72,4 @@ def minimise(problem: LinfScalingProblem, run: Run) -> None:
     analyse_peak(model, trial)
     if evidence := trial.evidence()["upper"]:
         run.offer_upper(trial.upper, evidence | {"scalings": scalings})
-    run.stop("the time limit was reached" if searching.expired() else "the matrix inequalities gain no more")
+    run.stop(OUT_OF_TIME if searching.expired() else "the matrix inequalities gain no more")

@@ -49,14 +49,19 @@ def read_grouped(taps: Intervals, sizes: Sequence[int], groups: Field | None) ->
     """The signed sums of taps that ``groups`` asks for, or the taps themselves.
 
     ``groups[k][I][J]`` = ±κ adds ±M^{IJ}(k) to the κ-th sum. Each tap has one label, so groups are disjoint.
+    The word ``"moduli"`` asks for one sum, with the sign of the first entry of each M^{IJ}(k).
     """
     if groups is None:
         return taps
     count, channels = len(taps.mid), np.arange(sum(sizes))
     owners = np.repeat(range(len(sizes)), sizes)
-    labels, signs = (
-        part[:, owners[:, None], owners] for part in read_picks(groups, count, count, len(sizes), len(sizes))
-    )
+    if isinstance(groups.value, str):
+        groups.keyword(["moduli"])
+        firsts = np.cumsum([0, *sizes])[owners]
+        labels, signs = np.zeros((count, 1, 1), int), np.sign(taps.mid[:, firsts[:, None], firsts])
+    else:
+        picks = read_picks(groups, count, count, len(sizes), len(sizes))
+        labels, signs = (part[:, owners[:, None], owners] for part in picks)
     mid, rad = np.zeros((2, labels.max() + 1, len(channels), len(channels)))
     places = labels, channels[:, None], channels
     np.add.at(mid, places, signs * taps.mid)
