@@ -18,7 +18,16 @@ from certify.model import balls
 from certify.model.blocks import Block, Structure
 from certify.model.interconnection import Interconnection
 from certify.model.matrices import Array
-from certify.model.mirror import BITS, Factor, denominator, excess, factorise, numerator, stabilised, stand_in
+from certify.model.mirror import (
+    BITS,
+    Factor,
+    denominator,
+    excess,
+    numerator,
+    pole_factors,
+    stabilised,
+    stand_in,
+)
 from certify.model.realisation import companion
 from certify.model.statespace import StateSpace, diagonal
 
@@ -129,8 +138,8 @@ def _spare_pole(loop: StateSpace) -> fmpq:
     return -(fmpq(2) ** ((size.p.bit_length() - size.q.bit_length()) // max(loop.states, 1)))
 
 
-def _stable_radii(row: Row, factors: list[list[Factor]], moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
-    scales, *weights = (stabilised(*each, moved, pole) for each in zip(row.stages, factors, strict=True))
+def _stable_radii(row: Row, moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
+    scales, *weights = (stabilised(stage, moved, pole) for stage in row.stages)
     return weights[0] @ scales if len(weights) == 1 else scales @ diagonal(*weights)
 
 
@@ -143,10 +152,10 @@ def _is_near(factor: Factor, pole: fmpq, discrete: bool) -> bool:
 
 
 def _assembled(
-    closed_map: StateSpace, rows: Sequence[Row], factors: list[list[list[Factor]]], near: list[Factor]
+    closed_map: StateSpace, rows: Sequence[Row], near: list[Factor], pole: fmpq
 ) -> StateSpace | None:
-    """M, given the factors of each stage of each row, or None if the peak of μ is infinite."""
-    pole, moved, shifts = _spare_pole(closed_map), [], []
+    """M, with the ``near`` factors cancelled where they can be, or None if the peak of μ is infinite."""
+    moved, shifts = [], []
     for factor in near:
         powers = _powers(closed_map, rows, factor.polynomial)
         if powers is None and factor.on_boundary:
@@ -154,7 +163,7 @@ def _assembled(
         if powers is not None and denominator(closed_map) % factor.polynomial != 0:
             moved.append(factor.polynomial)
             shifts.append(powers)
-    radii = [_stable_radii(row, each, moved, pole) for row, each in zip(rows, factors, strict=True)]
+    radii = [_stable_radii(row, moved, pole) for row in rows]
     reads = [column for _, column in elements_of(rows)]
     system = -closed_map.select(reads, [row.index for row in rows]) @ diagonal(*radii)
     for polynomial, (own, shift) in zip(moved, shifts, strict=True):
@@ -166,14 +175,14 @@ def reduce_elements(closed_map: StateSpace, rows: Sequence[Row]) -> Reduction:
     """The reduction for Q = ``closed_map``. It keeps every state of Q, and adds only stable ones."""
     elements, pole, discrete = elements_of(rows), _spare_pole(closed_map), closed_map.discrete
     structure = Structure(tuple(Block("complex", 1, 1, element_name(*element)) for element in elements))
-    factors = [[factorise(denominator(stage), stage.discrete) for stage in row.stages] for row in rows]
-    distinct = {str(each.polynomial): each for row in factors for stage in row for each in stage}.values()
+    factors = [factor for row in rows for stage in row.stages for factor in pole_factors(stage)]
+    distinct = {tuple(factor.polynomial.coeffs()): factor for factor in factors}.values()
     with ctx.workprec(BITS):
         near = [factor for factor in distinct if _is_near(factor, pole, discrete)]
         unstable = bool(near) or not all(factor.stable for factor in distinct)
-        if unstable and not all(factor.stable for factor in factorise(denominator(closed_map), discrete)):
+        if unstable and not all(factor.stable for factor in pole_factors(closed_map)):
             # The bare loop stays exact, so that a marginal one too can be proved not stable.
             bare = closed_map.select([column for _, column in elements], [row for row, _ in elements])
             return Reduction(Interconnection(bare, structure), unstable)
-        system = _assembled(closed_map, rows, factors, near)
+        system = _assembled(closed_map, rows, near, pole)
     return Reduction(None if system is None else Interconnection(system, structure), unstable)

@@ -10,7 +10,6 @@ from certify.model import balls, limits
 from certify.model.element_loop import Reduction, Row, reduce_elements
 from certify.model.fields import Field
 from certify.model.matrices import size_text
-from certify.model.mirror import numerator
 from certify.model.problem import Header, Problem
 from certify.model.realisation import observable_part
 from certify.model.scope import SCOPE_KEYS, Scope
@@ -65,7 +64,8 @@ def _joined(clock: Clock, weights: Grid) -> Clock:
 
 
 def _vanishes(scalar: StateSpace) -> bool:
-    return bool(numerator(scalar).is_zero())
+    """Whether an observable system is identically zero."""
+    return not (scalar.B.any() or scalar.D.any())
 
 
 @dataclass(frozen=True, eq=False)

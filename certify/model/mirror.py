@@ -6,6 +6,7 @@ that this costs is returned.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
@@ -72,20 +73,24 @@ def excess(root: acb, discrete: bool) -> arb:
     return abs(root) - 1 if discrete else root.real
 
 
-def factorise(polynomial: fmpq_poly, discrete: bool) -> list[Factor]:
-    """Raises ArithmeticError for a root too near the boundary to tell its side."""
+# The rows of a plant share one denominator, as a rule.
+@lru_cache(maxsize=16)
+def _factors(coefficients: tuple[fmpq, ...], discrete: bool, bits: int) -> tuple[Factor, ...]:
     factors = []
-    for factor, power in polynomial.factor()[1]:
-        with ctx.workprec(BITS + _BITS_PER_STATE * polynomial.degree()):
-            roots = (
-                [] if _touches_boundary(factor, discrete) else [root for root, _ in factor.complex_roots()]
-            )
-            inside = [root for root in roots if excess(root, discrete) < 0]
-            outside = [root for root in roots if excess(root, discrete) > 0]
-        if len(inside + outside) < len(roots):
-            raise ArithmeticError("a pole is too near the stability boundary to tell its side")
-        factors.append(Factor(factor / factor.leading_coefficient(), power, inside, outside))
-    return factors
+    with ctx.workprec(bits):
+        for factor, power in fmpq_poly(list(coefficients)).factor()[1]:
+            roots = [] if _touches_boundary(factor, discrete) else factor.complex_roots()
+            inside = [root for root, _ in roots if excess(root, discrete) < 0]
+            outside = [root for root, _ in roots if excess(root, discrete) > 0]
+            if len(inside + outside) < len(roots):
+                raise ArithmeticError("a pole is too near the stability boundary to tell its side")
+            factors.append(Factor(factor / factor.leading_coefficient(), power, inside, outside))
+    return tuple(factors)
+
+
+def pole_factors(system: StateSpace, bits: int = BITS) -> tuple[Factor, ...]:
+    """The factors of an exact system's denominator. Raises ArithmeticError if ``bits`` are too few."""
+    return _factors(tuple(denominator(system).coeffs()), system.discrete, bits)
 
 
 def stand_in(factor: fmpq_poly, pole: fmpq) -> fmpq_poly:
@@ -105,18 +110,18 @@ def _injection(row: StateSpace, roots: list[acb]) -> Array:
     return gain
 
 
-def stabilised(row: StateSpace, factors: list[Factor], moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
-    """A stable S for ``row``, which is exact and observable, with one output and these ``factors``.
+def stabilised(row: StateSpace, moved: list[fmpq_poly], pole: fmpq) -> StateSpace:
+    """A stable S for ``row``, which is exact and observable, with one output.
 
     On the boundary |row| = |S| Π |g/f|ᵐ entry by entry. The product is over the factors fᵐ that are
     ``moved``, as all on the boundary must be, and g is the ``stand_in`` at the stable ``pole``. Output
     injection multiplies the row by the ratio of the old denominator to the new one.
     """
-    kept = [factor for factor in factors if factor.polynomial not in moved]
-    roots = [root for factor in kept for root in factor.inside * factor.power]
-    if len(roots) == row.states:
+    if all(factor.stable and factor.polynomial not in moved for factor in pole_factors(row)):
         return row
     with ctx.workprec(BITS + _BITS_PER_STATE * row.states):
+        kept = [factor for factor in pole_factors(row, ctx.prec) if factor.polynomial not in moved]
+        roots = [root for factor in kept for root in factor.inside * factor.power]
         outside = [root for factor in kept for root in factor.outside * factor.power]
         images = [1 / root if row.discrete else -root for root in outside]
         gain = _injection(row, roots + images + [acb(pole)] * (row.states - len(roots) - len(images)))

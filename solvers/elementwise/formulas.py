@@ -29,4 +29,4 @@ def two_elements(maps: Array, radii: Array, first: tuple[int, int], second: tupl
     a, b = maps[:, j, i] * radii[:, i, j], maps[:, j, k] * radii[:, k, l]
     c, d = maps[:, l, i] * radii[:, i, j], maps[:, l, k] * radii[:, k, l]
     squares, area = np.abs(a) ** 2 + np.abs(d) ** 2 + 2 * np.abs(b * c), 2 * np.abs(a * d - b * c)
-    return np.asarray(np.sqrt(squares + area) + np.sqrt(np.maximum(squares - area, 0))) / 2
+    return np.asarray((np.sqrt(squares + area) + np.sqrt(np.maximum(squares - area, 0))) / 2)

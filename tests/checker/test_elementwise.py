@@ -34,9 +34,10 @@ def test_evidence_does_not_carry_over_to_other_weights(genuine, weights, side):
 
 
 def test_evidence_does_not_carry_over_to_an_unstable_loop():
-    stable = certify.elementwise("1/(s - 1)", 2, 0.1)
+    stable = certify.elementwise("1/(s - 1)", 2, 0.1).document
+    upper_only = stable | {"lower": 0.0, "gap": 1.0, "evidence": stable["evidence"] | {"lower": None}}
     # On the imaginary axis, 0.3 · 0.4(s − 1)/(s − 0.6) has the same peak as 0.1 · 2(s − 1)/(s + 1).
-    result = verdict_on(stable, controller=0.4, weights=0.3)
+    result = verdict_on(certify.Certificate(upper_only), controller=0.4, weights=0.3)
     assert "the upper bound is not proved" in result.reason
 
 

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from flint import fmpq_poly
 
 from certify import InputError, load_problem
 from certify.model.element_loop import element_name, elements_of
-from certify.model.mirror import factorise
+from certify.model.mirror import pole_factors
+from solvers.elementwise.phases import worst_case
 from tests.campaign.elementwise import random_loop, response
 
 UNIT = [[1, 0], [0, 1]]
@@ -121,6 +121,26 @@ def test_the_peak_can_be_infinite_through_a_cycle_alone():
     assert_equivalent(load(zero, swap, [[weight, 0], [0, {"num": [1, 0], "den": [1, 1]}]]))
 
 
+def test_random_integrating_weights_give_infinity_exactly_where_the_value_grows():
+    rng, outcomes = np.random.default_rng(0), set()
+    for _ in range(40):
+        gains, orders = rng.integers(-2, 3, (3, 3)), rng.integers(0, 3, (3, 3))
+        numerators = [[[int(gains[i, j])] + [0] * orders[i, j] for j in range(3)] for i in range(3)]
+        powers = rng.integers(0, 3, (3, 3)) * (rng.random((3, 3)) < 0.4)
+        weights = [
+            [{"num": [1], "den": [1] + [0] * n} if n else int(rng.random() < 0.3) for n in row]
+            for row in powers
+        ]
+        problem = load(np.zeros((3, 3)), {"num": numerators, "den": [1, 3, 2]}, weights)
+        used = np.array([[bool(weight) for weight in row] for row in weights])
+        coarse, fine = (worst_case(gains * (1j * w) ** orders, used * w**-powers)[0] for w in (1e-3, 1e-5))
+        assert (problem.reduction.model is None) == (fine > 2 * coarse)
+        outcomes.add(problem.reduction.model is None)
+        if problem.reduction.model is not None:
+            assert_equivalent(problem)
+    assert outcomes == {False, True}
+
+
 def test_an_unstable_mode_hidden_between_plant_and_controller_is_kept():
     problem = load({"num": [1], "den": [1, -1]}, {"num": [1, -1], "den": [1, 1]}, mode="multiplicative")
     assert np.linalg.eigvals(problem.reduction.model.system.floats()[0]).real.max() == pytest.approx(1)
@@ -139,7 +159,7 @@ def test_an_unstable_mode_hidden_between_plant_and_controller_is_kept():
     ],
 )
 def test_poles_are_sorted_exactly(ascending, discrete, counts):
-    factors = factorise(fmpq_poly(ascending), discrete)
+    factors = pole_factors(load({"num": [1], "den": ascending[::-1], "dt": int(discrete)}, 1).plant)
     found = [(factor.on_boundary, len(factor.inside), len(factor.outside)) for factor in factors]
     assert tuple(np.sum(found, axis=0)) == counts
 

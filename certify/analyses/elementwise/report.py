@@ -69,8 +69,8 @@ def _report_loops(responses: Responses, run: Run) -> None:
             return
         frequencies = user_frequency(found[0], problem.clock)
         tolerances, distances = np.split(1 / found[1], 2)
-        for index, element in enumerate(np.ndindex(part.shape)):
-            loops[element_name(*element, letter)] = {
+        for index, (row, column) in enumerate(np.ndindex(part.shape)):
+            loops[element_name(row, column, letter)] = {
                 "tolerance": tolerances[index],
                 "frequency": frequencies[index],
                 "return_difference": distances[index],
@@ -129,7 +129,7 @@ def report(
         run.reported.pop(key, None)
     if responses.problem.reduction.unstable_radii:
         run.note("this assumes that the errors add no unstable pole to the plant")
-        run.note("(an error in one element adds one if other rows and columns share that pole)")
+        run.note("an error in one element can add one, if another row and another column have that pole too")
     if critical is not None:
         _report_worst(responses, loop, run, critical)
     if (frequency := critical if compared_at is None else compared_at) is not None:

@@ -82,7 +82,7 @@ class Responses:
         def curves(frequencies: Array) -> Array:
             sensitivities = 1 - own(frequencies) * cleared(frequencies).swapaxes(1, 2)
             both = np.hstack([back(frequencies).swapaxes(1, 2), sensitivities])
-            return np.abs(both).reshape(len(frequencies), -1)
+            return np.asarray(np.abs(both).reshape(len(frequencies), -1))
 
         return curves
 
