@@ -30,8 +30,9 @@ Wrap = Callable[[str, float, dict[str, Any]], tuple[float, dict[str, Any]]]
 _SEARCH_SHARE = 0.55
 _VERDICT_SHARE = 0.1
 _FINEST_GAP = 1e-7
+_LOOSE = 0.5
 # Points tried inside each cell, and the least tolerance. Later pairs are for when a cover is rejected.
-_TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, 0.5))
+_TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, _LOOSE))
 
 
 def _inverse(value: float, rounding: Callable[[Any], float]) -> float:
@@ -115,6 +116,8 @@ def _close(model: Interconnection, peak: Peak, expanded: Expanded, offers: _Offe
         search.run()
         if len(rejected) == count or run.done:
             break
+    if search.out_of_time and search.level == math.inf:
+        PeakSearch(lower, _LOOSE, run.budget.share(_SEARCH_SHARE), offer).run()
     if run.closed and _FINEST_GAP < (finer := offers.gap_to_threshold()) < run.bracket.gap:
         PeakSearch(lower, finer, run.budget.share(_VERDICT_SHARE), offer).run()
     if rejected:
