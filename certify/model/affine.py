@@ -68,9 +68,9 @@ class AffineFamily:
         A(q) is stable exactly where every factor is Hurwitz and of full degree. They are in order of their
         lists of (exponents of s and q, coefficient), sorted. None where the polynomial is too large.
         """
-        polynomial = self._characteristic()
-        if polynomial is None:
+        if self._exponents is None:
             return None
+        polynomial = self._characteristic(self._exponents)
         ring, found = fmpz_mpoly_ctx.get(("q", self.parameters)), []
         for terms in sorted(sorted(factor.terms()) for factor in irreducible_factors(polynomial)):
             powers: list[dict[Exponent, fmpz]] = [{} for _ in range(terms[-1][0][0] + 1)]
@@ -79,22 +79,31 @@ class AffineFamily:
             found.append(tuple(map(ring.from_dict, powers)))
         return list(map(_to_half_plane, found)) if self.discrete else found
 
-    def _exponents(self, integers: Array) -> list[Exponent] | None:
+    @cached_property
+    def _integers(self) -> tuple[Array, fmpz]:
+        """The matrices over one denominator."""
+        numerator, denominator = balls.rational_matrix(np.vstack(list(self.matrices))).numer_denom()
+        return balls.unpack(numerator).reshape(self.matrices.shape), denominator
+
+    @cached_property
+    def _exponents(self) -> list[Exponent] | None:
         """The monomials in q that can occur: a determinant's degree in a term is at most the term's rank."""
         if self.states > limits.POLYNOMIAL_STATES:
             return None
-        stacks = [*integers[1:], np.vstack(list(integers[1:])), np.hstack(list(integers[1:]))]
+        terms = list(self._integers[0][1:])
+        stacks = [*terms, np.vstack(terms), np.hstack(terms)]
         *each, rows, columns = (fmpz_mat(stack.tolist()).rank() for stack in stacks)
         most = min(limits.POLYNOMIAL_TERMS // (self.states + 1), limits.POLYNOMIAL_WORK // self.states**4)
         return bounded_exponents(each, min(rows, columns), most)
 
-    def _characteristic(self) -> fmpz_mpoly | None:
+    @property
+    def work(self) -> float:
+        """What ``factors`` costs: n⁴ for each monomial in q, or infinity past the limits."""
+        return math.inf if self._exponents is None else len(self._exponents) * self.states**4
+
+    def _characteristic(self, exponents: list[Exponent]) -> fmpz_mpoly:
         """A multiple of det(sI − A(q)), interpolated exactly from its values at whole q."""
-        numerator, denominator = balls.rational_matrix(np.vstack(list(self.matrices))).numer_denom()
-        integers = balls.unpack(numerator).reshape(self.matrices.shape)
-        exponents = self._exponents(integers)
-        if exponents is None:
-            return None
+        integers, denominator = self._integers
         nominal, *terms = (fmpz_mat(matrix.tolist()) for matrix in integers)
         monomials = Monomials(exponents, self.parameters)
         members = (

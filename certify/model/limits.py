@@ -19,7 +19,7 @@ LOOP_ORDER = 40
 # Past these, a parametric problem is answered by the methods that still fit.
 POLYNOMIAL_STATES = 80
 POLYNOMIAL_TERMS = 150_000
-POLYNOMIAL_WORK = 2**31
+POLYNOMIAL_WORK = 2**33
 # The possible terms of an exact Hurwitz determinant, times their bits.
 GUARDIAN_BITS = 1_500_000
 PENCIL_SIDE = 256
@@ -31,7 +31,8 @@ STAGES = 200
 # Past these, a sampled loop is answered by the methods that still fit.
 SAMPLED_EVENTS = 50_000
 LIFTED_EVENTS = 1000
-GUARDIAN_DEGREE = 1000
+GUARDIAN_DEGREE = 400
+ALIAS_RANK = 150
 ALIASES = 4096
 SCALING_STATES = 200
 RESPONSE_POINTS = 1_000_000

@@ -13,8 +13,8 @@ from solvers.common.budget import Budget
 from solvers.parametric.family import Array, Family
 from solvers.parametric.shapes import normalised, semi_axes
 
-# The side of the inequalities, squared, times their number: past this, one solve outlasts any time limit.
-_MOST_ENTRIES = 40_000
+# The number of inequalities times the square of their entries. A solver's step cannot be interrupted.
+_MOST_WORK = 3_000_000
 _GROWTH = 8.0
 
 
@@ -29,8 +29,8 @@ class Solution:
 
 def affordable(family: Family, region: str, dependent: bool) -> bool:
     side = family.states * (2 if dependent or family.discrete else 1)
-    count = {"box": 2**family.parameters, "diamond": 2 * family.parameters, "ball": 4 * family.parameters}
-    return bool(side**2 * count[region] <= _MOST_ENTRIES)
+    count = {"box": 2**family.parameters, "diamond": 2 * family.parameters, "ball": 8 * family.parameters}
+    return bool(count[region] * (side * (side + 1) // 2) ** 2 <= _MOST_WORK)
 
 
 def _corners(region: str, count: int) -> Iterator[Array]:

@@ -1,5 +1,7 @@
 """The stability radius of A₀ + Σ qᵢAᵢ."""
 
+import math
+
 import numpy as np
 
 from certify.analyses.parametric import bounds
@@ -16,16 +18,17 @@ OPTIONS = ("alpha",)
 
 
 def _default(search: Search) -> None:
-    run = search.run
-    if search.family.parameters == 1 and search.exact.factors is not None:
+    run, expandable = search.run, search.can_expand()
+    if expandable and search.family.parameters == 1:
         exact_interval(search)
         return
     search.find_unstable()
-    if not search.bounded and stable_everywhere(search):
+    if not search.bounded and stable_everywhere(search, expandable):
         return
     bounds.balanced_lyapunov(search)
-    if search.exact.factors is None:
-        run.stop("the characteristic polynomial is too large to expand, so only Lyapunov bounds were tried")
+    if not expandable:
+        hurried = " in the time given" if search.exact.work < math.inf else ""
+        run.stop(f"the characteristic polynomial is too large to expand{hurried}, so only Lyapunov bounds were tried")
     elif not run.done:
         close_gap(search)
     for method in ("common-lyapunov", "parameter-lyapunov"):

@@ -19,6 +19,8 @@ from solvers.parametric.family import Family
 
 # Rounding blurs the boundary, most where eigenvalues are defective: step past it by more and more.
 _STRETCHES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+# A cautious rate, in the units of ``AffineFamily.work``.
+_WORK_A_SECOND = 1.5e8
 
 
 def rounded(point: Array, digits: int) -> Array:
@@ -48,6 +50,10 @@ class Search:
     @property
     def bounded(self) -> bool:
         return self.run.upper < math.inf
+
+    def can_expand(self) -> bool:
+        """Whether the characteristic polynomial, which cannot be interrupted, fits the limits and the time."""
+        return self.exact.work < _WORK_A_SECOND * max(1.0, self.run.budget.remaining())
 
     def norm(self, point: Array) -> float:
         size = np.abs(point).max()
