@@ -58,7 +58,8 @@ def _brackets(loop: OpenLoop, run: Run) -> dict[str, _Found]:
         if not (higher := next(rounds[rule], None)):
             return found
         last, found[rule] = found[rule], _bracket(*higher)
-        if found[rule].gap > 0.9 * last.gap and found[rule].upper > 0.99 * last.upper:
+        stalled = found[rule].gap > 0.9 * last.gap and found[rule].upper > 0.99 * last.upper
+        if stalled and higher[1].series.cutoff * loop.periods.min() > 4 * math.pi:
             return found
 
 

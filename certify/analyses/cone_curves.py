@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from certify.analyses.cone_search import best_inflation, first_cutoff, least_size, sized
-from certify.checker.cone import FIRST_OCTAVES, stable_centre, useful_rules
+from certify.checker.cone import FIRST_OCTAVES, stable_centre
 from certify.checker.sectors.criterion import Criterion, Sectors
 from certify.checker.sectors.scaling import largest_singular
 from certify.model.cone import NoCone, OpenLoop, lead
@@ -48,16 +48,16 @@ def _matrices(sectors: Sectors, frequencies: Array, inflation: float) -> Array:
     return matrices
 
 
-def _finer(loop: OpenLoop) -> list[Sectors]:
-    return [first_cutoff(loop, rule, FIRST_OCTAVES + 1)[1] for rule in useful_rules(loop)]
+def _sectors(loop: OpenLoop) -> Sectors:
+    return first_cutoff(loop, "sums", FIRST_OCTAVES + 1)[1]
 
 
 def margins(loop: OpenLoop, frequencies: Array) -> Array:
     """At each frequency, a factor by which all the uncertainty may grow, all frequencies at once."""
-    found = [(*size, each) for each in _finer(loop) if (size := least_size(each, Budget()))]
-    if not found:
+    sectors = _sectors(loop)
+    if not (least := least_size(sectors, Budget())):
         raise NoCone("the cone criterion of the nominal loop is not below 1")
-    size, inflation, sectors = min(found, key=lambda entry: entry[0])
+    size, inflation = least
     matrices = sized(sectors, size).scaled(_matrices(sectors, frequencies, inflation))
     return np.asarray(1 / (size * least_divisors(sectors, matrices, np.isin(loop.columns, loop.invariant))))
 
@@ -115,7 +115,7 @@ def closed_loop_cone(loop: OpenLoop, frequencies: Array) -> tuple[Array, Array, 
     if falls:
         terms = (replace(t, analog=t.analog * lead(corner)) if columns[t.column] else t for t in loop.terms)
         loop = replace(loop, terms=tuple(terms))
-    energy, best = min((_best_enclosure(each, corner) for each in _finer(loop)), key=lambda entry: entry[0])
+    energy, best = _best_enclosure(_sectors(loop), corner)
     if not np.isfinite(energy):
         raise NoCone("the cone criterion of the loop, with its uncertainty, is not below 1")
     sectors = best.criterion.sectors

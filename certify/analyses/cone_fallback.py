@@ -59,7 +59,8 @@ def _bound_radius(problem: SampledProblem, run: Run, rule: str, octaves: int) ->
     for _ in range(_DECAY_TRIALS):
         low, high = (decay, high) if _offer_decay(problem, run, rule, octaves, decay) else (low, decay)
         decay = high / 8 if not low else 4 * low if high == math.inf else math.sqrt(low * high)
-        if run.budget.expired():
+        # Over a long enough period, a faster decay would not lower the bound.
+        if run.budget.expired() or run.upper < 1e-290:
             break
     if low:
         run.note(f"every response decays at least as fast as exp(-{low:.3g} t)")
@@ -79,15 +80,15 @@ def _offer_size(problem: SampledProblem, run: Run, octaves: int, sectors: Sector
 
 
 def _bound_size(problem: SampledProblem, run: Run) -> None:
-    loop = loop_of(problem)
-    for rule in reversed(useful_rules(loop)):
-        sizes: list[float] = []
-        for octaves, sectors in cutoffs(loop, rule, run.budget):
-            sizes.append(_offer_size(problem, run, octaves, sectors))
-            if len(sizes) > 1 and sizes[-1] >= sizes[-2] * (1 - max(30 * run.tol, 0.01)):
-                break
-        if run.budget.expired():
-            return
+    sizes: list[float] = []
+    for octaves, sectors in cutoffs(loop_of(problem), "sums", run.budget):
+        sizes.append(_offer_size(problem, run, octaves, sectors))
+        # A tail that is bounded loosely may hide a test that passes, so a failure gets one more cutoff.
+        settled = len(sizes) > (2 if sizes[-1] == math.inf else 1)
+        if settled and sizes[-1] >= sizes[-2] * (1 - max(30 * run.tol, 0.01)):
+            break
+    if min(sizes) == math.inf:
+        raise NoCone("with the filters that its other channels need, the criterion is not below 1")
 
 
 def analyse(problem: SampledProblem, run: Run) -> None:

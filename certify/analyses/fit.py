@@ -85,7 +85,8 @@ def frequencies_of(roots: Array, band: tuple[float, float] | None = None) -> Arr
     sharp = roots[(abs(roots.real) < 0.1 * roots.imag) & (abs(roots.real) > _ON_AXIS * roots.imag)]
     near = (sharp.imag[:, None] + sharp.real[:, None] * np.sinh(np.linspace(-4, 4, 24))).ravel()
     points = np.union1d(sweep, near[(near > low) & (near < high)])
-    return points[(abs(1j * points[:, None] - roots) > 1e3 * _ON_AXIS * points[:, None]).all(1)]
+    clear = (abs(1j * points[:, None] - roots) > 1e3 * _ON_AXIS * points[:, None]).all(1)
+    return np.asarray(points[clear])
 
 
 def free_logarithm(response: Array, frequencies: Array, fixed: Factored) -> tuple[float, Array]:

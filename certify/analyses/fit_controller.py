@@ -85,7 +85,7 @@ def _realisable(axis: Array, logarithm: Array, ramp: Array, shape: Shape) -> Arr
     final = -np.pi * ((shape.poles - shape.zeros) / 2 + turns)
     bent = logarithm - 1j * ramp * (logarithm[-1].imag - final)
     if shape.right_zeros or shape.right_poles:
-        return bent
+        return np.asarray(bent)
     return minimum_phase(axis, bent, "phase", shape.poles - shape.zeros)
 
 

@@ -245,7 +245,7 @@ def fit_controller(
             factored(_continuous(target, "target")[0])[0][0], factored(filtering)[0][0], seconds
         )
         process, plant_stage = (None, None) if plant is None else _continuous(plant, "plant")
-        analog = process and analog_crossover(setting, process)
+        analog = None if process is None else analog_crossover(setting, process)
         top = _bandwidth(given, analog, seconds)
         digital, omega = design(setting, top, request), setting.frequencies(top)
         response = digital(np.exp(1j * omega * seconds)) * setting.path(omega)

@@ -51,26 +51,29 @@ def sectors_of(loop: OpenLoop, rule: str, octaves: int, decay: float) -> Sectors
     return Sectors(Series(stable, rule, stable.quiet * 2**octaves))
 
 
-def _is_small_ring(loop: OpenLoop) -> bool:
-    links = {(term.row, term.column) for term in loop.terms if max(term.row, term.column) < loop.samplers}
-    return loop.samplers == 1 or (loop.samplers == 2 and links == {(0, 1), (1, 0)})
+def _is_ring_of_two(loop: OpenLoop) -> bool:
+    return loop.samplers == 2 and {(term.row, term.column) for term in loop.terms} == {(0, 1), (1, 0)}
 
 
 def useful_rules(loop: OpenLoop) -> tuple[str, ...]:
-    """With several rates, Dailey's balancing is unbounded at a hold's zeros, except in a ring of two."""
+    """Dailey's filters ignore the other blocks, and are unbounded at a hold's zeros among several rates.
+
+    Either would put peaks in the criterion that no pole announces.
+    """
     if loop.shape == (1, 1):
         return RULES[:1]
-    one_clock = np.ptp(loop.periods) == 0
-    return RULES if (one_clock or _is_small_ring(loop)) and not loop.readers else RULES[1:]
+    samplers_only = loop.shape == (loop.samplers, loop.samplers)
+    return RULES if samplers_only and (np.ptp(loop.periods) == 0 or _is_ring_of_two(loop)) else RULES[1:]
 
 
 def defining_rules(loop: OpenLoop) -> tuple[str, ...]:
-    """The rules whose least peak is the quantity: for a small ring that passes by it, Dailey's alone."""
+    """The rules whose least peak is the quantity: for a ring of two that passes by it, Dailey's alone."""
     rules = useful_rules(loop)
-    if rules == RULES and _is_small_ring(loop) and loop.performance is None:
+    if rules == RULES and _is_ring_of_two(loop):
         with suppress(NoCone):
-            sectors = sectors_of(loop, rules[0], FIRST_OCTAVES, 0.0)
-            if Criterion(sectors).values(sectors.on_grid(1), peak_only=True).max() < 1:
+            peak, frequency = Criterion(sectors_of(loop, rules[0], FIRST_OCTAVES, 0.0)).peak(1)
+            # With an integrator in the ring, his filters may make the criterion grow without limit towards 0.
+            if peak < 1 and frequency > 2 * stable_centre(loop, 0.0).band[0]:
                 return rules[:1]
     return rules
 
@@ -121,7 +124,7 @@ def prove_fallback(problem: SampledProblem, side: str, bound: float, evidence: F
     decay = test["decay"].positive() if problem.question == "stability" else 0.0
     if decay:
         require(radius_for(decay, problem.network.period) <= bound, "that rate of decay is too slow")
-    sectors = _read_sectors(loop, test["rule"].keyword(RULES), test, decay)
+    sectors = _read_sectors(loop, test["rule"].keyword(useful_rules(loop)), test, decay)
     peak = _peak(Criterion(sectors, growth=bound if problem.is_margin else 1 / bound, gain=bound), test)
     require(peak < 1, f"the cone criterion reaches {peak:.7g}, and must stay below 1")
     return NUMERICAL

@@ -103,7 +103,7 @@ class _Path:
     digital: Ratio = _UNIT
 
 
-def _reading_gains(source: Fraction, reader: Fraction) -> tuple[float, float]:
+def reading_gains(source: Fraction, reader: Fraction) -> tuple[float, float]:
     """Weights on the swing a and the bend b of a held signal that bound the error of reading it.
 
     At an unknown fraction θ of a step, the held value is the smoothed one plus (1 − 2θ)a + b. Its square is
@@ -182,7 +182,7 @@ class _Builder:
         period = controller.sampler.period
         direct = balls.midpoint(self.network.plant.D[self.network.channels[0] :, drives])
         for reader in map(int, np.flatnonzero(direct.any(axis=1))):
-            swing, bend = _reading_gains(period, self.clocks[reader])
+            swing, bend = reading_gains(period, self.clocks[reader])
             self.readings.append((self.group(2, 0), reader))
             for paths, gain in zip(self.paths[drives], direct[reader], strict=True):
                 paths += [

@@ -79,7 +79,7 @@ def _take(bases: Array, weights: Array, count: int) -> Array:
             if len(taken) + len(group) <= count:
                 taken += group
     # The origin adds nothing to the cepstrum; spares are spread so that they can move apart.
-    return np.r_[taken, np.linspace(-0.2, 0.3, count - len(taken))].astype(complex)
+    return np.array([*taken, *np.linspace(-0.2, 0.3, count - len(taken))], complex)
 
 
 def estimate_roots(

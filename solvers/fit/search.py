@@ -83,7 +83,8 @@ def _thinned(target: Target) -> Target:
     """A few hundred of the points, taken evenly both by count and by log frequency."""
     frequencies = target.frequencies
     by_count = np.linspace(0, len(frequencies) - 1, _SEARCH_POINTS).astype(int)
-    by_decade = np.searchsorted(frequencies[:-1], np.geomspace(*frequencies[[0, -1]], _SEARCH_POINTS // 3))
+    sweep = np.geomspace(frequencies[0], frequencies[-1], _SEARCH_POINTS // 3)
+    by_decade = np.searchsorted(frequencies[:-1], sweep)
     kept = np.union1d(by_count, by_decade)
     return Target(*(values[kept] for values in vars(target).values()))
 

@@ -9,7 +9,6 @@ import numpy as np
 from certify.checker.sectors import nyquist
 from certify.checker.sectors.radius import Series, Sums, aliases, fold
 from certify.checker.sectors.sandwich import StableCentre
-from certify.checker.sectors.scaling import Groups
 from certify.model import limits
 from certify.model.cone import NoCone, OpenLoop
 from certify.model.matrices import Array
@@ -66,13 +65,13 @@ class Sectors:
     @cached_property
     def _grid(self) -> Array:
         stable = self.stable
-        return np.r_[stable.band, nyquist.quiet_band(stable.centre, stable.quiet, self.series.cutoff)]
+        return np.append(stable.band, nyquist.quiet_band(stable.centre, stable.quiet, self.series.cutoff))
 
     @cached_property
     def _bases(self) -> dict[float, Array]:
         """For each clock, its base band, with the peaks of α and β folded in that it would not resolve."""
         grid, bases = self._grid, {}
-        filters = np.hstack(self.stable.filters(self.stable.closed(grid), self.series.rule))
+        filters = np.hstack(self.series.filters(grid))
         spacing = np.gradient(grid)
         for period in map(float, np.unique(self.loop.periods)):
             narrow = spacing < 0.6 * np.interp(fold(grid, period), grid, spacing)
@@ -109,8 +108,9 @@ class Sectors:
         return np.asarray(points[points <= self.series.cutoff])
 
     def _between(self, frequencies: Array) -> Array:
-        closed = self.stable.closed(frequencies)
-        return self.stable.between_filters(closed, *self.stable.filters(closed, self.series.rule))
+        # Below the grid's first point the filters keep their values there, as they may have no limit at 0.
+        filters = self.series.filters(np.maximum(frequencies, self.stable.band[0]))
+        return self.stable.between_filters(self.stable.closed(frequencies), *filters)
 
     @cached_property
     def _between_on_grid(self) -> Array:
@@ -182,13 +182,12 @@ class Criterion:
     def _constants(self) -> Array:
         """Scales for the blocks that vary in time, which must be the same at every frequency."""
         loop, groups = self.sectors.loop, self.sectors.stable.groups
-        owner = np.arange(loop.rows.max() + 1)
+        every = range(loop.rows.max() + 1)
         if self.sectors.series.rule == "balanced":
-            owner[: loop.samplers] = 0
+            return np.ones(len(every))
         peaks = abs(groups.balanced(self.sectors.on_grid(0) * self.weights, loop.invariant)).max(axis=0)
-        merged = Groups(owner[loop.rows], owner[loop.columns])
         floor = 1e-9 * self.sectors.stable.sizes * self.weights
-        return np.asarray(merged.osborne((peaks + floor)[None], list(np.unique(owner)))[0, owner])
+        return np.asarray(groups.osborne((peaks + floor)[None], every)[0])
 
     def scaled(self, matrices: Array) -> Array:
         return self.sectors.stable.groups.scaled(matrices * self.weights, self._constants)

@@ -61,18 +61,23 @@ class Series:
         """The envelope as the rule of sums sees it."""
         return np.asarray(self.stable.magnitudes(self.stable.envelope(self.cutoff)[None])[0])
 
+    @cached_property
+    def _shares(self) -> Array:
+        return np.asarray(self.stable.shares(np.array([self.cutoff]))[0])
+
     def _tail_filters(self, factors: Array) -> tuple[Array, Array]:
         """|α|² and |β|² at the cutoff: the rule of sums, on the envelope with these periodic factors."""
         n, sizes = self.stable.centre.loop.samplers, self._envelope[:, : self.stable.centre.loop.shape[1]]
-        before = factors @ sizes[:n, :n].T + (sizes[:n, n:] ** 2).sum(axis=1)
-        return before, factors * sizes[:n, :n].sum(axis=0) + factors**2 * (sizes[n:, :n] ** 2).sum(axis=0)
+        before = factors @ (sizes[:n, :n] * self._shares).T + (sizes[:n, n:] ** 2).sum(axis=1)
+        after = factors * (sizes[:n, :n] / self._shares).sum(axis=0)
+        return before, after + factors**2 * (sizes[n:, :n] ** 2).sum(axis=0)
 
     def beyond(self, inflation: float) -> Array:
         """Bounds on the entries of the centre between its filters, at every frequency beyond the cutoff."""
         loop, sizes = self.stable.centre.loop, self._envelope
         n, width = loop.samplers, loop.shape[1]
-        bound = sizes.copy()
-        bound[:n, :n] = np.sqrt(ratio(sizes[:n, :n], sizes[:n, :n].sum(axis=0))) / inflation
+        bound, shared = sizes.copy(), sizes[:n, :n] / self._shares
+        bound[:n, :n] = np.sqrt(ratio(shared, shared.sum(axis=0))) / inflation
         bound[:n, n:width] = ratio(sizes[:n, n:width], np.linalg.norm(sizes[:n, n:width], axis=1)[:, None])
         bound[n:, :n] = ratio(sizes[n:, :n], np.linalg.norm(sizes[n:, :n], axis=0))
         bound[:n, n:width] /= np.sqrt(inflation)
@@ -89,11 +94,15 @@ class Series:
             total += (self.cutoff / first) ** 2 + self.cutoff**2 / (rate * (first + rate / 2))
         return total
 
+    def filters(self, frequencies: Array) -> tuple[Array, Array]:
+        """|α|² and |β|² at frequencies up to the cutoff."""
+        return self.stable.filters(frequencies, self.rule)
+
     def _truncated(self, base: Array, period: float) -> tuple[Array, Array, Array]:
         places = aliases(base, period, self.cutoff)
         inside = places <= self.cutoff
         before, after = np.zeros((2, *places.shape, self.stable.centre.loop.samplers))
-        before[inside], after[inside] = self.stable.filters(self.stable.closed(places[inside]), self.rule)
+        before[inside], after[inside] = self.filters(places[inside])
         # The base term is kept apart, as it may exceed the others by more than the precision.
         far_before, far_after = before[:, 1:].sum(axis=1), after[:, 1:].sum(axis=1)
         far_pairs = np.maximum(far_before * far_after - (before * after)[:, 1:].sum(axis=1), 0)
@@ -102,7 +111,7 @@ class Series:
 
     def sums(self, frequencies: Array, period: float) -> Sums:
         """The sums on one clock. Only the columns of that clock's samplers mean anything."""
-        centre, base = self.stable.centre, np.maximum(fold(frequencies, period), self.stable.band[0] / 64)
+        centre, base = self.stable.centre, np.maximum(fold(frequencies, period), self.stable.band[0])
         batches = np.array_split(base, min(len(base), 1 + int(len(base) * self.cutoff * period / _BATCH)))
         parts = zip(*(self._truncated(batch, period) for batch in batches), strict=True)
         before, after, pairs = map(np.concatenate, parts)

@@ -15,6 +15,8 @@ from certify.model.cone import NoCone
 from certify.model.matrices import Array
 
 RULES = ("balanced", "sums")
+# The error of reading a hold rolls off slowly, and the test passes more often if β follows it closely.
+_READING_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,9 @@ class StableCentre:
         # The floor keeps finite the scale of a group that only reads, or only drives, the others.
         scales = self.groups.osborne(peaks, every)
         floored = self.groups.scaled(peaks, scales) + 1e-9
-        return np.asarray(scales[0] * self.groups.osborne(floored, every)[0])
+        units = scales[0] * self.groups.osborne(floored, every)[0]
+        units[self.groups.columns[self.centre.loop.shape[1] :]] *= _READING_WEIGHT
+        return np.asarray(units)
 
     def closed(self, frequencies: Array) -> Array:
         return self.groups.scaled(self.centre.closed(frequencies), self._units)
@@ -75,15 +79,25 @@ class StableCentre:
         """What the rule of sums adds up: the entries' sizes, evened out across each time-invariant block."""
         return self.groups.balanced(abs(closed) / self.sizes, self.centre.loop.invariant)
 
-    def filters(self, closed: Array, rule: str) -> tuple[Array, Array]:
-        """|α|² and |β|² by one of ``RULES``."""
-        loop = self.centre.loop
+    def shares(self, frequencies: Array) -> Array:
+        """Weights φ that move each entry between two samplers into the filter of the faster one.
+
+        Above half its sampling rate, energy in a filter widens a sampler's cone; below, it hardly does.
+        Rates within a factor of two of the slowest gain nothing by it, and count as equal.
+        """
+        periods = np.minimum(2 * self.centre.loop.periods, self.centre.loop.periods.max())
+        room = 1 / (1 + (frequencies[:, None] * periods / np.pi) ** 1.5)
+        return np.asarray(room[:, :, None] / room[:, None, :])
+
+    def filters(self, frequencies: Array, rule: str) -> tuple[Array, Array]:
+        """|α|² and |β|² by one of ``RULES``. The sums are those of Schur's bound on a norm."""
+        loop, closed = self.centre.loop, self.closed(frequencies)
         n = loop.samplers
         if rule == "balanced":
-            return _balanced(closed[:, :n, :n], loop.periods / np.exp(np.log(loop.periods).mean()))
-        sizes = self.magnitudes(closed)[:, :, : loop.shape[1]]
-        before = sizes[:, :n, :n].sum(axis=2) + (sizes[:, :n, n:] ** 2).sum(axis=2)
-        return before, sizes[:, :n, :n].sum(axis=1) + (sizes[:, n:, :n] ** 2).sum(axis=1)
+            return _balanced(closed, loop.periods / np.exp(np.log(loop.periods).mean()))
+        sizes, shares = self.magnitudes(closed)[:, :, : loop.shape[1]], self.shares(frequencies)
+        before = (sizes[:, :n, :n] * shares).sum(axis=2) + (sizes[:, :n, n:] ** 2).sum(axis=2)
+        return before, (sizes[:, :n, :n] / shares).sum(axis=1) + (sizes[:, n:, :n] ** 2).sum(axis=1)
 
     def between_filters(self, closed: Array, before: Array, after: Array) -> Array:
         """The matrices with the samplers' rows divided by α and their columns, repeated ones too, by β."""
@@ -100,5 +114,6 @@ def _balanced(closed: Array, periods: Array) -> tuple[Array, Array]:
     groups = Groups(every, every)
     scales = groups.osborne(bare, list(every) if len(every) > 1 else [])
     scales /= np.sqrt(scales.max(axis=1) * scales.min(axis=1))[:, None]
-    level = largest_singular(groups.scaled(bare, scales))[:, None]
+    # The floor keeps the filters invertible where the loop gain vanishes.
+    level = largest_singular(groups.scaled(bare, scales))[:, None] + 1e-100
     return level / scales**2, level * (scales / periods) ** 2

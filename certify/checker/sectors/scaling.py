@@ -18,7 +18,7 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 def largest_singular(matrices: Array) -> Array:
     if not np.isfinite(matrices).all():
-        finite = np.isfinite(matrices).all(axis=(1, 2))
+        finite: Array = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
         return np.asarray(
             np.where(finite, largest_singular(np.where(finite[:, None, None], matrices, 0)), np.inf)
         )
