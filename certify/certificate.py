@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from certify.checker.claim import FORMAT, VERDICTS, Bracket
 from certify.files.atomic import write_atomically
 from certify.files.documents import read_document
+from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.summary import summary
@@ -27,7 +28,29 @@ def _validate_claim(claim: Field) -> None:
         claim[side].magnitude()
 
 
+def _validate_data(field: Field, depth: int = 0) -> None:
+    """Refuse what a mapping made in Python can hold, and no file can."""
+    value = field.value
+    if isinstance(value, dict | list) and depth >= limits.NESTING:
+        raise field.error(f"is nested more than {limits.NESTING} deep")
+    if isinstance(value, dict):
+        for key, entry in field.entries().items():
+            if not isinstance(key, str):
+                raise field.error(f"a key must be text, found one of type {type(key).__name__}")
+            if entry.path != "reported":
+                _validate_data(entry, depth + 1)
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            if not isinstance(item, float):
+                _validate_data(Field(item, f"{field.path}[{index}]"), depth + 1)
+    elif type(value) is int:
+        field.number()
+    elif not isinstance(value, str | float | bool | None):
+        raise field.error(f"expected JSON data, found a value of type {type(value).__name__}")
+
+
 def _validate(document: Field) -> None:
+    _validate_data(document)
     if not document.has("format"):
         raise document.child("format", None).error("is missing, so this is not a certificate")
     version = document["format"].integer(1, 10**9)

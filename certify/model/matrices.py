@@ -66,6 +66,9 @@ def _read_parts(field: Field) -> Array:
     parts = field.table(optional=("re", "im"))
     if not parts:
         raise field.expected("a matrix")
+    for part in parts.values():
+        if isinstance(part.value, dict) and not part.has("file"):
+            raise part.expected("a real matrix")
     first = read_matrix(next(iter(parts.values())), real=True)
     matrix = np.zeros(first.shape, complex)
     for name, target in (("re", matrix.real), ("im", matrix.imag)):

@@ -153,11 +153,17 @@ class Scope:
     def system(self, field: Field) -> StateSpace:
         """An exact, proper system with no uncertainty, in any form."""
         if is_plain(field):
-            return read_system(field)
-        form = self.whole_form(self.model(field), field)
-        if form.uncertain:
-            raise field.error(f"must not be uncertain, but depends on {form.uncertain[0].name}")
-        return form.system
+            system = read_system(field)
+        else:
+            form = self.whole_form(self.model(field), field)
+            if form.uncertain:
+                raise field.error(f"must not be uncertain, but depends on {form.uncertain[0].name}")
+            system = form.system
+        # Otherwise a system that was meant to take the problem's ``dt`` would be answered as continuous.
+        if system.states:
+            with blame(field):
+                system.clock.join(self.clock)
+        return system
 
     def used(self) -> list[Parameter]:
         """The uncertain quantities that the systems read so far name."""

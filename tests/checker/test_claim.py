@@ -1,7 +1,9 @@
 """What a certificate says around its evidence: each derived field is proved again."""
 
 import math
+from functools import reduce
 
+import numpy as np
 import pytest
 
 import certify
@@ -68,3 +70,42 @@ def test_the_certificate_must_be_about_the_problem_asked_for(document):
 )
 def test_robust_needs_a_strict_inequality(name, bracket, verdict):
     assert Bracket(*bracket).verdict(certify.load_problem(name)) == verdict
+
+
+def nested(depth):
+    return reduce(lambda inner, _: {"re": inner}, range(depth), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({1: 2}, "a key must be text"),
+        ({"evidence": {"lower": {1: 2}}}, "evidence.lower: a key must be text"),
+        ({"lower": np.zeros(2)}, "lower: expected JSON data"),
+        ({"kind": 10**5000}, "kind: is too large"),
+        ({"evidence": nested(2000)}, "nested more than"),
+        ({"problem": {"kind": "mu", "matrix": nested(35), "blocks": [1, 0]}}, "matrix.re: expected a real"),
+    ],
+)
+def test_data_that_no_reader_expects_is_an_input_error(document, change, cause):
+    with pytest.raises(certify.InputError, match=cause):
+        certify.check(document | change)
+
+
+# Read in s this loop is stable. Read in z it closes with a pole at −2.5.
+LOOP = {"num": [1], "den": [1, 1.5]}
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"kind": "disk-margin", "loop": LOOP},
+        {"kind": "disk-margin", "loop": "G", "systems": {"G": LOOP}},
+        {"kind": "disk-margin", "plant": LOOP | {"dt": 1}, "controller": 1},
+        {"kind": "elementwise", "plant": LOOP, "controller": 1, "weights": 0.1},
+    ],
+)
+def test_a_certificate_is_not_taken_for_a_problem_with_another_time_base(problem):
+    certificate = certify.solve(problem)
+    with pytest.raises(certify.InputError, match="mixed sample times"):
+        certify.check(certificate, problem | {"dt": 0.1})
