@@ -14,6 +14,8 @@ from certify.model import balls
 from certify.model.matrices import Array
 
 _NEWTON_STEPS = 10
+# Routh's test decides, but past this size its exact numbers grow too long.
+_ROUTH_STATES = 16
 
 
 def eigenvalue_enclosures(matrix: acb_mat, guess: complex) -> Iterator[acb]:
@@ -69,7 +71,12 @@ def unstable(matrix: Array, guess: complex, discrete: bool) -> bool:
             return True
         if excess < 0 or ball.rad() < arb(2) ** -(ctx.prec // 3) * (abs(ball) if guess else 1):
             break
-    return balls.is_exact(matrix) and has_mirrored_roots(balls.rational_matrix(matrix).charpoly(), discrete)
+    if not balls.is_exact(matrix):
+        return False
+    polynomial = balls.rational_matrix(matrix).charpoly()
+    if len(matrix) <= _ROUTH_STATES:
+        return not stable_polynomial(polynomial.coeffs(), discrete)
+    return has_mirrored_roots(polynomial, discrete)
 
 
 def stable_polynomial(ascending: Sequence[Any], discrete: bool = False) -> bool:

@@ -204,3 +204,12 @@ def test_the_plot_shows_both_bounds_the_envelope_and_the_critical_point(name):
     upper, lower = (np.asarray(line.get_ydata()) for line in lines[:2])
     assert [line.get_label().split()[0] for line in lines] == ["upper", "lower", "proved", "critical"]
     assert np.all(lower <= upper * 1.002)
+
+
+def test_poles_within_rounding_of_the_circle_are_decided():
+    system = {"A": [[1, 2e-35], [-1e-3, 1]], "B": [0, 1], "C": [1, 0], "dt": 1}
+    assert certify.worst_case_gain(system).lower == math.inf
+
+
+def test_a_marginal_pole_among_many_is_decided():
+    assert certify.worst_case_gain({"poles": [1j, -1j, *range(-20, 0)], "gain": 1}).lower == math.inf
