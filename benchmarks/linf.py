@@ -1,13 +1,11 @@
 """Polytopes beside the papers, in CPU time on one thread: ``python -m benchmarks.linf [TABLE...]``."""
 
-import sys
 import tracemalloc
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import certify
-from benchmarks.mu import row, table, timed
+from benchmarks.common import main, row, table, timed
 from tests.campaign.linf import FAMILIES, FOUR_TAPS, ltv, random_system
 
 
@@ -76,7 +74,7 @@ def repetitions():
     table(
         "Repetitions, 4 taps", "Default", "Gap", "Seconds", "Theorem 5.1, N = 4", "Plain", "Augmented", "Gap"
     )
-    for size, tol in ((3, 1e-3), (4, 3e-3), (6, 2.5e-2)):
+    for size, tol in ((3, 1e-3), (4, 3e-3), (6, 4e-2)):
         taps, few = np.random.default_rng(0).normal(size=(4, size, size)), {"starts": 20}
         ours, seconds = timed(certify.linf, taps, ltv(size), tol=tol, time_limit=120)
         lower = certify.linf(taps, ltv(size), method="theorem", options=few | {"N": 4}).lower
@@ -108,9 +106,5 @@ def scalings():
         )
 
 
-TABLES = {function.__name__: function for function in (library, speed, growth, sweep, repetitions, scalings)}
-
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for chosen in sys.argv[1:] or TABLES:
-            TABLES[chosen]()
+    main(library, speed, growth, sweep, repetitions, scalings)

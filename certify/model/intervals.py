@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from flint import arb
 
 from certify.model import balls
 from certify.model.matrices import Array
@@ -65,6 +66,10 @@ class Intervals:
     @property
     def high(self) -> Array:
         return np.asarray(np.nextafter(self.mid + self.rad, np.inf))
+
+    def balls(self) -> Array:
+        """The same intervals as a rigorous array."""
+        return np.asarray(np.frompyfunc(arb, 2, 1)(self.mid, self.rad))
 
     def __getitem__(self, index: Any) -> "Intervals":
         return Intervals(self.mid[index], self.rad[index])

@@ -101,7 +101,8 @@ class LinfProblem(Problem):
         system = self.system
         if not isinstance(system, StateSpace):
             weights = balls.midpoint(self.structure.input_weights(self.shape[1])[None])
-            return FiniteImpulse(Intervals.of(system[: self.truncate]) * weights)
+            taps = Intervals.of(system[: self.truncate])
+            return FiniteImpulse(taps if (weights == 1).all() else taps * weights)
         whole = InfiniteImpulse(lambda: self.discrete_system(system))
         return whole.truncated(self.truncate) if self.truncate else whole
 
@@ -129,7 +130,11 @@ class LinfProblem(Problem):
     def coupled(self) -> Array:
         """Which entries of the system are not identically zero."""
         system = self.system
-        return couplings(system) if isinstance(system, StateSpace) else system[: self.truncate].any(axis=0)
+        return (
+            couplings(system)
+            if isinstance(system, StateSpace)
+            else np.asarray(system[: self.truncate].any(0))
+        )
 
     @cached_property
     def pieces(self) -> list[Loop]:

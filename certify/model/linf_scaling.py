@@ -3,9 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-import numpy as np
-from flint import arb
-
 from certify.model import balls, limits
 from certify.model.blocks import Structure
 from certify.model.fields import Field
@@ -70,7 +67,7 @@ class LinfScalingProblem(LinfProblem):
             whole = delay_line(balls.exact(self.system[: self.truncate]) * weights, Clock(discrete=True))
         elif self.truncate:
             taps = self.impulse.response(self.truncate).taps
-            whole = delay_line(np.frompyfunc(arb, 2, 1)(taps.mid, taps.rad), Clock(discrete=True))
+            whole = delay_line(taps.balls(), Clock(discrete=True))
         else:
             whole = replace(self.discrete_system(self.system), clock=Clock(discrete=True))
         return whole.select(list(loop.outputs), list(loop.inputs))

@@ -189,7 +189,8 @@ def thin_out(
     fewer: tuple[list[Array], list[Array]] = [], []
     for u, x in zip(directions, points, strict=True):
         masses, radius = abs(np.einsum("np,np->n", u, x)) / total, (x * x).sum(axis=1).max() + 1e-300
-        taken, distances = [], np.full(len(x), 4.0)
+        taken: list[int] = []
+        distances = np.full(len(x), 4.0)
         while not taken or (
             masses @ distances > loss and (len(taken) + 1) * x.shape[1] * len(points) <= most
         ):

@@ -111,7 +111,7 @@ def _sample_images(
     for share, error, body, span in zip(shares, errors, found.bodies, blocks, strict=True):
         if span.stop - span.start > 1:
             chosen, y = body.decompose(images[:, span])
-            metric = np.linalg.qr(body.vertices, "r").T
+            metric = np.linalg.qr(body.vertices).R.T
             lengths = np.linalg.norm(body.facets @ metric, axis=1)[abs(body.bases[chosen]) - 1]
             share[:] = np.tile(masses, len(taps)) * y.sum(axis=1)
             error[:] = 1 - np.linalg.norm(images[:, span] @ metric, axis=1) / (

@@ -70,7 +70,8 @@ class Piece:
     def _search(self) -> Iterator[_Upper | Lower]:
         problem, loop, tol = self._problem, self._loop, self._tol
         count = balanced(problem, loop, tol / 100)[0]
-        rough = 1e-2 if max(loop.sizes) <= 3 else 1e-4
+        # In the plane the ellipsoids only set the basis; with many repetitions they are the bound.
+        rough = {2: 1e-2, 3: 1e-3}.get(max(loop.sizes), 1e-4)
         round_ = ellipsoids.fit(problem.response(count, loop).taps.mid, loop.sizes, rough, self._budget)
         axes, unit = round_.axes, round_.gain
         count = taps_needed(problem, loop, axes, unit * tol / 50)

@@ -1,6 +1,7 @@
 """The least scaled ℓ1 norm: local searches from above; the structured norm, then a tree, from below."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from certify.analyses.linf.papers import best_scaling, sharp_count
 from certify.analyses.linf_scaling.branch import Search
 from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker import linf
+from certify.checker.claim import Proof
 from certify.model.graph import cyclic_components
 from certify.model.linf import Loop
 from certify.model.linf_scaling import LinfScalingProblem
@@ -67,7 +69,7 @@ def _local(problem: LinfScalingProblem, run: Run, scalings: list[Array]) -> Loop
 def _structured(problem: LinfScalingProblem, run: Run) -> None:
     """No scaling beats the structured norm, and for independent or triangular blocks the best meets it."""
     tol = run.tol / 2 if max(problem.loop.sizes) <= 2 else max(run.tol / 2, 1e-2)
-    trial = replace(run.trial(problem, 0.1, linf), tol=tol)
+    trial = replace(run.trial(problem, 0.1, cast(Proof, linf)), tol=tol)
     close_gap(problem, trial)
     if evidence := trial.evidence()["lower"]:
         run.offer_lower(trial.lower, evidence)

@@ -10,6 +10,7 @@ from certify.analyses.linf.papers import sharp_count
 from certify.analyses.peak import analyse_peak
 from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker import peak
+from certify.checker.claim import Proof
 from certify.model.linf import Loop
 from certify.model.linf_scaling import LinfScalingProblem
 from certify.model.matrices import Array
@@ -68,7 +69,7 @@ def minimise(problem: LinfScalingProblem, run: Run) -> None:
     scalings = min(steps, key=lambda step: step.upper).scalings
     model = problem.scaled(scalings)
     # The proofs of the peak take the interconnection itself in place of a problem.
-    trial = replace(run.trial(cast(Problem, model), 0.7, peak), tol=run.tol / 4)
+    trial = replace(run.trial(cast(Problem, model), 0.7, cast(Proof, peak)), tol=run.tol / 4)
     analyse_peak(model, trial)
     if evidence := trial.evidence()["upper"]:
         run.offer_upper(trial.upper, evidence | {"scalings": scalings})

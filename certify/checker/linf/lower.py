@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from flint import acb_mat, arb, arb_mat
+from flint import acb_mat, arb
 
 from certify.checker.linf.evidence import read_array, read_grouped, read_picks, spanning_rows
 from certify.checker.outcome import require
 from certify.checker.spectrum import eigenvalue_enclosures
-from certify.model.balls import round_down
+from certify.model.balls import complex_balls, round_down
 from certify.model.fields import Field
 from certify.model.intervals import Intervals, above, join
 from certify.model.linf import spans
@@ -66,21 +66,21 @@ class Policy:
             for channels, rows in zip(spans(self.sizes), spans(self.counts), strict=True)
         ]
 
-    def matrix(self) -> arb_mat:
-        """Ξ itself, a column at a time."""
-        shapes = list(zip(self.counts, self.sizes, strict=True))
-        lengths = [count * size for count, size in shapes]
-        require(sum(lengths) <= DIRECT_SIDE, f"Ξ has more than {DIRECT_SIDE} rows, so give its eigenvector")
-        columns = []
-        for unit in np.eye(sum(lengths)):
-            points = [
-                unit[span].reshape(*shape, 1) for span, shape in zip(spans(lengths), shapes, strict=True)
-            ]
-            columns.append(join([image.reshape(-1, 1) for image in self.apply(points)]))
-        whole = join(columns, axis=1)
-        return arb_mat(
-            *whole.mid.shape, list(map(arb, whole.mid.ravel().tolist(), whole.rad.ravel().tolist()))
-        )
+    def matrix(self) -> acb_mat:
+        """Ξ itself, added up in balls so that exact taps lose nothing."""
+        side = sum(count * size for count, size in zip(self.counts, self.sizes, strict=True))
+        require(side <= DIRECT_SIDE, f"Ξ has more than {DIRECT_SIDE} rows, so give its eigenvector")
+        taps, grid = self.taps.balls(), []
+        for own, outputs in zip(spans(self.counts), spans(self.sizes), strict=True):
+            row = []
+            for J, inputs in enumerate(spans(self.sizes)):
+                picks, part = self.positions[J][own], taps[:, None, outputs, inputs]
+                sums = np.zeros((len(picks), self.counts[J], *part.shape[2:]), object)
+                for point, weights in enumerate(self.weights[J][own].astype(object)):
+                    np.add.at(sums[point], picks[point], part * weights[..., None, None])
+                row.append(sums.transpose(0, 2, 1, 3).reshape(-1, self.counts[J] * self.sizes[J]))
+            grid.append(row)
+        return complex_balls(np.block(grid))
 
 
 def _by_eigenvector(policy: Policy, value: Array, blocks: list[Field]) -> float:
@@ -105,7 +105,7 @@ def _by_eigenvector(policy: Policy, value: Array, blocks: list[Field]) -> float:
 
 def _by_eigenvalue(policy: Policy, value: Array) -> float:
     """The modulus of an eigenvalue of Ξ, enclosed near ``value``. This needs no body with an interior."""
-    ball = next(eigenvalue_enclosures(acb_mat(policy.matrix()), complex(*value)), None)
+    ball = next(eigenvalue_enclosures(policy.matrix(), complex(*value)), None)
     return 0.0 if ball is None else round_down(ball.abs_lower())
 
 

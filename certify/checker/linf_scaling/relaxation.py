@@ -86,9 +86,9 @@ class Relaxation:
         ``duals`` are μ ≥ 0 for the rows' norms, Λ for EM = XE, and ν for the planes, with the planes' signs.
         Then Σμ·‖X‖₁ ≥ Σ μ_i|X_ij| + ⟨Λ, EM − Σw⟩ − Σνg, which is bounded below one unknown at a time.
         """
-        mu, Lambda, nu = np.split(duals, np.cumsum([self._side, X[0].size]))
+        mu, Lambda, planes = np.split(duals, np.cumsum([self._side, X[0].size]))
         mu, Lambda = np.maximum(mu, 0), Lambda.reshape(X[0].shape)
-        nu = Intervals.of(_SIGNS * np.maximum(_SIGNS * nu.reshape(6, *X[0].shape[:2], -1), 0))
+        nu = Intervals.of(_SIGNS * np.maximum(_SIGNS * planes.reshape(6, *X[0].shape[:2], -1), 0))
         E, x_ends = np.transpose(box), X[_X_ENDS][..., self.rows]
         whole = _between(E)
         with_e = nu * np.vstack([E[_E_ENDS], whole.mid, whole.mid])[:, None, None]
@@ -104,8 +104,8 @@ class Relaxation:
             (-(with_e[:4] * x_ends)).low,
         )
         least = Intervals.of(np.concatenate(terms, axis=None)).sum().low
-        quotient = np.nextafter(least / above(mu.sum(), len(mu)), 0)
-        return float(min(quotient, 1.0)) if quotient > 0 else 0.0
+        quotient = float(np.nextafter(least / above(mu.sum(), len(mu)), 0))
+        return min(quotient, 1.0) if quotient > 0 else 0.0
 
     @property
     def constraints(self) -> int:
