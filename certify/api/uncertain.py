@@ -143,7 +143,8 @@ class Uncertain(Node):
 
 def named_system(data: Any, origin: Any = None) -> Uncertain:
     """An entry of ``systems``, from anything that a problem takes as a system."""
-    stated = plain(Field(data, "system"), Path(), depth=1)
+    # Only a table at the top is a whole problem, so within a list the nodes stay as they are.
+    (stated,) = plain(Field([data], "operands"), Path())
     name = getattr(origin, "name", "")
     usable = isinstance(name, str) and NAME.fullmatch(name)
     operands = tuple(nodes_in(stated))
