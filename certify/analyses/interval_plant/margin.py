@@ -87,4 +87,6 @@ def bracket_margin(problem: IntervalPlantProblem, controller: Ratio, run: Run) -
         factor, failing = first_failure(fails, factor, run)
         run.offer_upper(failing, {"edge": edge}, **_worst_case(problem, controller, edge, failing))
         edge = None if run.budget.expired() else unstable_edge(problem, controller, factor)
-    _ = run.offer_lower(factor, {}) or run.offer_lower(math.nextafter(problem.threshold, math.inf), {})
+    if not run.offer_lower(factor, {}):
+        # Time ran out with another edge still failing, but the verdict may be within reach.
+        run.offer_lower(math.nextafter(problem.threshold, math.inf), {})

@@ -28,7 +28,9 @@ def _default(search: Search) -> None:
     bounds.balanced_lyapunov(search)
     if not expandable:
         hurried = " in the time given" if search.exact.work < math.inf else ""
-        run.stop(f"the characteristic polynomial is too large to expand{hurried}, so only Lyapunov bounds were tried")
+        run.stop(
+            f"the characteristic polynomial is too large to expand{hurried}; only Lyapunov bounds were tried"
+        )
     elif not run.done:
         close_gap(search)
     for method in ("common-lyapunov", "parameter-lyapunov"):

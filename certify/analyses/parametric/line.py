@@ -37,11 +37,8 @@ def _prove_side(side: Search, sign: int, settings: dict[str, Any]) -> None:
         # The scan stepped over this root: an unstable window, or a point where an eigenvalue only touches.
         point = np.array([sign * reach])
         short = rounded(point, 6)
-        _ = (
-            (np.allclose(short, point, 1e-9, 0) and side.offer_point(short))
-            or side.offer_point(point / _INSIDE)
-            or side.offer_point(point / _INSIDE, **settings)
-        )
+        if not (np.allclose(short, point, 1e-9, 0) and side.offer_point(short)):
+            any(side.offer_point(point / _INSIDE, **proof) for proof in ({}, settings))
 
 
 def _prove_sides(search: Search, sides: dict[int, Search], scale: float) -> None:

@@ -52,7 +52,7 @@ class Search:
         return self.run.upper < math.inf
 
     def can_expand(self) -> bool:
-        """Whether the characteristic polynomial, which cannot be interrupted, fits the limits and the time."""
+        """Whether the characteristic polynomial, which cannot be interrupted, fits the limits and time."""
         return self.exact.work < _WORK_A_SECOND * max(1.0, self.run.budget.remaining())
 
     def norm(self, point: Array) -> float:

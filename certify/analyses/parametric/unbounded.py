@@ -52,7 +52,9 @@ def _evidence(form: Array) -> dict[str, object]:
 
 def stable_everywhere(search: Search, expandable: bool = True) -> bool:
     """Try to prove an infinite radius."""
-    proved = (expandable and search.run.offer_lower(math.inf, {"method": "everywhere"})) or _offer_conserved(search)
+    proved = (expandable and search.run.offer_lower(math.inf, {"method": "everywhere"})) or _offer_conserved(
+        search
+    )
     if proved:
         search.run.note("the family is stable for every value of the parameters")
     return proved
