@@ -90,7 +90,7 @@ def _placement_seeds(plants: Plants, order: int) -> Iterator[Controller]:
     for weight, pole in product((0.01, 1.0, 100.0), (0.1, 0.3, 1.0, 3.0, 10.0)):
         spectrum = np.convolve(den, den * mirror) + weight * np.convolve(num, num * mirror)
         target = np.poly([*np.sort_complex(np.roots(spectrum))[: plants.order], *[-pole] * order]).real
-        top, bottom = np.split(np.linalg.lstsq(sylvester, np.atleast_1d(target))[0], 2)
+        top, bottom = np.split(np.linalg.lstsq(np.asarray_chkfinite(sylvester), np.atleast_1d(target))[0], 2)
         yield top / bottom[0], bottom / bottom[0]
 
 
