@@ -53,7 +53,7 @@ def _replaced(data: Any, text: Callable[[Node], str]) -> Any:
 
 
 def _operands_first(roots: list[Node]) -> tuple[list[Node], Counter[int]]:
-    """Each node once, after its operands, and how often each is used. A long sum is too deep to recurse on."""
+    """Each node once, after its operands, and how often each is used. Long sums rule out recursion."""
     order, uses = [], Counter[int]()
     pending = [(root, False) for root in reversed(roots)]
     while pending:

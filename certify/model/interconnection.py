@@ -53,7 +53,7 @@ class Interconnection:
         return self.system.scaled(self.structure.input_weights(self.system.shape[1]))
 
     def moved(self, factor: fmpq) -> StateSpace:
-        """The system with each parameter moved by ``factor`` times its offset. Raises InputError if ill-posed."""
+        """The system with each parameter moved by ``factor`` times its offset. It may be ill-posed."""
         if self.asymmetry == 0:
             return self.system
         shares = {

@@ -7,7 +7,7 @@ from flint import fmpq, fmpq_poly
 
 from certify.model import balls
 from certify.model.errors import InputError
-from certify.model.fractional.effort import Effort, words
+from certify.model.fractional.effort import Effort, work_to_solve
 from certify.model.fractional.lft import Lft
 from certify.model.graph import cyclic_components
 from certify.model.parameters import Parameter
@@ -47,7 +47,7 @@ def require_well_posed(form: Lft, parameters: list[Parameter], effort: Effort) -
         channels = [at[index] for index in component]
         D, owners = form.matrix[np.ix_(channels, channels)], [real[form.symbols[index]] for index in channels]
         involved = [parameter for parameter in parameters if parameter in owners]
-        effort.spend(len(D) ** 4 * words(D) // 10)
+        effort.spend(work_to_solve(D) * (1 + 2 ** min(len(involved), _MOST_CORNERED) // 8))
         for parameter in involved:
             own = [index for index, owner in enumerate(owners) if owner is parameter]
             determinant = fmpq_poly(balls.rational_matrix(D[np.ix_(own, own)]).charpoly().coeffs()[::-1])

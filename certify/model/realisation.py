@@ -11,7 +11,7 @@ from certify.model.matrices import Array
 from certify.model.statespace import Clock, StateSpace, diagonal
 
 Ratio = tuple[fmpq_poly, fmpq_poly]
-PRIME = 2**61 - 1
+_PRIME = 2**61 - 1
 
 
 def polynomial(descending: Sequence[float] | Array) -> fmpq_poly:
@@ -44,12 +44,12 @@ def echelon_basis(rows: Array) -> tuple[Array, list[int]]:
 
 def _observable_modulo_prime(system: StateSpace) -> bool:
     """A quick sufficient test: a rank that is full modulo a prime is full."""
-    A, C = (nmod_mat(balls.rational_matrix(part).numer_denom()[0], PRIME) for part in (system.A, system.C))
+    A, C = (nmod_mat(balls.rational_matrix(part).numer_denom()[0], _PRIME) for part in (system.A, system.C))
     rows = []
     for _ in range(system.states):
         rows += C.tolist()
         C = C * A
-    return bool(nmod_mat(rows, PRIME).rank() == system.states)
+    return bool(nmod_mat(rows, _PRIME).rank() == system.states)
 
 
 def observable_part(system: StateSpace) -> StateSpace:

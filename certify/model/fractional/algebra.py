@@ -18,9 +18,9 @@ from flint import fmpq_poly
 from certify.model import balls, limits
 from certify.model.errors import InputError, InputWarning
 from certify.model.fractional import modes
-from certify.model.fractional.effort import Effort, words
+from certify.model.fractional.effort import Effort, words, work_to_multiply, work_to_solve
 from certify.model.fractional.kalman import decompose
-from certify.model.fractional.lft import INTEGRATOR, SHIFTED, Lft, placed, stacked
+from certify.model.fractional.lft import INTEGRATOR, SHIFTED, Lft, Symbol, placed, stacked
 from certify.model.fractional.smallest import Reduced, smallest
 from certify.model.matrices import Array, size_text
 from certify.model.statespace import Clock
@@ -30,6 +30,7 @@ Sources = frozenset[Lft | None]
 # From the polynomial of the hidden modes and the result, the polynomial of the modes that are copies.
 Copies = Callable[[fmpq_poly, Lft], fmpq_poly]
 _UNNAMED: Sources = frozenset([None])
+_LARGE_ORDER = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,14 @@ def _repeated(form: Lft, count: int) -> Lft:
     return stacked([form] * count)
 
 
+def _from_output(form: Lft) -> tuple[int, bool, bool, list[Symbol]]:
+    """One order for G·K and K·G, so that a later sum or quotient finds G in the same place in both.
+
+    Uncertainty goes to the input and lags to the output, so that a sampler reads it filtered.
+    """
+    return -(form.order // _LARGE_ORDER), bool(form.uncertain), form.system.D[0, 0] != 0, form.uncertain
+
+
 def _products(left: Lft, right: Lft) -> Iterator[Lft]:
     """Forms of the product, in the arrangements that commuting allows."""
     varying = any(symbol.varying for symbol in left.symbols + right.symbols)
@@ -91,8 +100,7 @@ def _products(left: Lft, right: Lft) -> Iterator[Lft]:
     if varying or left.shape != (1, 1):
         yield left @ right
         return
-    # One order for G·K and K·G, so that a later quotient of the two finds them alike.
-    first, second = sorted((left, right), key=lambda form: form.uncertain, reverse=True)
+    first, second = sorted((left, right), key=_from_output)
     yield from (first @ second, second @ first)
     if first.commutative and second.commutative:
         yield from (first @ second.transposed(), first.transposed() @ second)
@@ -112,8 +120,15 @@ class Algebra:
         if length > limits.NUMBER_WORDS:
             raise InputError("the exact numbers have grown too long")
         side = channels + max((max(part.shape) for part in parts), default=0)
-        improper = any(SHIFTED in part.form.symbols for part in parts)
-        self.effort.spend(100 * len(parts) + side**2 * (3 + length) + improper * side**4 * length // 20)
+        self.effort.spend(100 * len(parts) + side**2 * (3 + length))
+        if any(SHIFTED in part.form.symbols for part in parts):
+            self._charge_shift(parts)
+
+    def _charge_shift(self, parts: Sequence[Model]) -> None:
+        """For the change to s − centre and back, in which the numbers grow with the order."""
+        for part in parts:
+            A = part.form.system.A
+            self.effort.spend(work_to_multiply(A) if SHIFTED in part.form.symbols else 12 * work_to_solve(A))
 
     def _hidden(self, reduced: Reduced, copies: Copies | None) -> list[Lft]:
         parts = [part for part in reduced.removed if part.order]
@@ -210,7 +225,9 @@ class Algebra:
         if model.shape[0] != model.shape[1]:
             raise InputError(f"a {size_text(model.shape)} system has no inverse")
         self._charge([model])
-        self.effort.spend(len(model.form.matrix) ** 4 * words(model.form.matrix) // 20)
+        self.effort.spend(work_to_solve(model.form.system.D))
+        if balls.rational_matrix(model.form.system.D).det() == 0:
+            self._charge_shift([model])
         try:
             form = model.form.inverse()
         except ZeroDivisionError:
@@ -253,5 +270,6 @@ class Algebra:
         self._charge([forward, back])
         (outputs, inputs), both = forward.shape, stacked([forward.form, back.form])
         gain = np.roll(balls.block_diagonal(balls.identity(outputs), -balls.identity(inputs)), inputs, axis=0)
+        self.effort.spend(work_to_solve(both.system.D))
         loop = self._joined([forward, back], [both.closed(gain).select(slice(outputs), slice(inputs))])
         return replace(loop, enclosed=loop.enclosed | (loop.sources - _UNNAMED))

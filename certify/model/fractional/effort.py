@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.matrices import Array
@@ -45,3 +47,13 @@ class Effort:
 def words(matrix: Array) -> int:
     """The length of the longest entry of an exact array, in machine words."""
     return 1 + max((int(entry.height_bits()) for entry in matrix.flat), default=0) // 64
+
+
+def work_to_multiply(matrix: Array) -> int:
+    """About the work of a product with an exact array, or of an inverse whose entries come out short."""
+    return int(np.count_nonzero(matrix != 0)) * len(matrix) * words(matrix) // 8
+
+
+def work_to_solve(matrix: Array) -> int:
+    """About the work of the inverse or the characteristic polynomial of an exact array."""
+    return work_to_multiply(matrix) * (8 + len(matrix)) // 16 + len(matrix) ** 3 * words(matrix) // 2

@@ -19,11 +19,10 @@ _LARGEST_EXPONENT = 1000
 def whole_form(model: Model) -> Lft:
     """The proper form that has every mode, hidden or not."""
     if SHIFTED in model.form.symbols:
-        where = " at its nominal values" if model.form.uncertain else ""
-        cause = (
-            "it answers before it is driven" if model.form.clock.discrete else "its gain grows without bound"
-        )
-        raise InputError(f"the system is improper{where}: {cause}")
+        cause = "answers before it is driven" if model.form.clock.discrete else "has more zeros than poles"
+        if model.form.uncertain:
+            cause += " at its nominal values, or has improper factors too large to merge"
+        raise InputError(f"the system is improper: it {cause}")
     return stacked([model.form, *model.hidden])
 
 

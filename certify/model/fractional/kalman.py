@@ -8,24 +8,18 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from flint import nmod_mat
 
 from certify.model import balls
-from certify.model.fractional.effort import Effort, words
+from certify.model.fractional.effort import Effort, work_to_multiply, work_to_solve
 from certify.model.fractional.lft import Lft, Symbol, diagonal_of
+from certify.model.fractional.residues import LONG, QUICK
 from certify.model.matrices import Array
-from certify.model.realisation import PRIME, echelon_basis
+from certify.model.realisation import echelon_basis
 
 Pack = Callable[[Array], Any]
-
-
-def _modular(matrix: Array) -> nmod_mat:
-    numerators, denominator = balls.rational_matrix(matrix).numer_denom()
-    return nmod_mat(numerators, PRIME) * pow(int(denominator), PRIME - 2, PRIME)
-
-
-def _from_residues(matrix: Array) -> nmod_mat:
-    return nmod_mat(*matrix.shape, matrix.ravel().tolist(), PRIME)
+Space = tuple[Array, list[int]]
+# Random numbers are drawn below one of these: the small bound keeps exact numbers short.
+_LARGE, _SMALL = 2**62, 64
 
 
 def _walk(A: Any, B: Any, symbols: Sequence[Symbol], pack: Pack, most: int) -> Array:
@@ -54,19 +48,12 @@ def _across_copies(signals: Array, form: Lft, symbol: Symbol) -> Array:
     return own.reshape(len(own), copies, symbol.side).transpose(0, 2, 1).reshape(-1, copies)
 
 
-def _surely_reachable(form: Lft) -> bool:
-    """A quick sufficient test: a rank that is full modulo a prime is full."""
-    signals = _walk(_modular(form.system.A), _modular(form.system.B), form.symbols, _from_residues, PRIME)
-    spans = (_across_copies(signals, form, symbol) for symbol in set(form.symbols))
-    return all(_from_residues(span).rank() == span.shape[1] for span in spans)
-
-
-def _span(signals: Array, form: Lft) -> tuple[Array, list[int]]:
+def _span(signals: Array, form: Lft, echelon: Callable[[Array], Space]) -> Space:
     """An echelon basis, with its pivots, of the least space that holds ``signals`` and that every Δ keeps."""
     rows: dict[int, Array] = {}
     for symbol in set(form.symbols):
         at = np.reshape(form.channels(symbol), (-1, symbol.side))
-        for vector, pivot in zip(*echelon_basis(_across_copies(signals, form, symbol)), strict=True):
+        for vector, pivot in zip(*echelon(_across_copies(signals, form, symbol)), strict=True):
             for channels in at.T:
                 row = rows[int(channels[pivot])] = balls.zeros(1, len(form.symbols))
                 row[0, channels] = vector
@@ -74,25 +61,49 @@ def _span(signals: Array, form: Lft) -> tuple[Array, list[int]]:
     return np.vstack([balls.zeros(0, len(form.symbols)), *(rows[pivot] for pivot in pivots)]), pivots
 
 
-def _reachable_space(form: Lft, effort: Effort) -> tuple[Array, list[int]]:
+def _escaping(space: Space, form: Lft) -> Array:
+    """What lies outside the space of each input, and of each vector that A makes of it."""
+    basis, pivots = space
+    signals = np.vstack([form.system.B.T, balls.product(basis, form.system.A.T)])
+    outside: Array = signals - balls.product(signals[:, pivots], basis)
+    return outside
+
+
+def _spans_all(signals: Array, form: Lft) -> bool:
+    spans = (_across_copies(signals, form, symbol) for symbol in set(form.symbols))
+    return all(QUICK.packed(span).rank() == span.shape[1] for span in spans)
+
+
+def _reachable_space(form: Lft, effort: Effort) -> Space | None:
+    """The least space that holds the inputs and that AΔ keeps; None if that is plainly all.
+
+    A rank modulo a prime is at most the true rank. So a space of that dimension from which nothing escapes is it.
+    """
     A, B, size = form.system.A, form.system.B, len(form.symbols)
-    effort.spend(np.count_nonzero(A != 0) * size**2 * words(A) // 4)
-    # The walk nearly always spans the space, at the cost of one elimination. The loop makes sure.
-    walk = _walk(balls.rational_matrix(A), balls.rational_matrix(B), form.symbols, balls.rational_matrix, 64)
-    basis, pivots = _span(np.vstack([B.T, walk]), form)
-    while True:
-        grown, more = _span(np.vstack([basis, balls.product(basis, A.T)]), form)
-        if more == pivots:
-            return basis, pivots
-        basis, pivots = grown, more
+    for field, work in ((QUICK, 0), (LONG, 2 * size**3)):
+        effort.spend(work)
+        walk = _walk(field.of(A), field.of(B), form.symbols, field.packed, _LARGE)
+        if field is QUICK and _spans_all(walk, form):
+            return None
+        space = _span(walk, form, field.guessed_basis)
+        effort.spend(work_to_multiply(A))
+        if not (_escaping(space, form) != 0).any():
+            return space
+    effort.spend(work_to_solve(A) * size // 2)
+    exact = balls.rational_matrix
+    space = _span(_walk(exact(A), exact(B), form.symbols, exact, _SMALL), form, echelon_basis)
+    while ((outside := _escaping(space, form)) != 0).any():
+        space = _span(np.vstack([space[0], outside]), form, echelon_basis)
+    return space
 
 
 def _reachable_part(form: Lft, effort: Effort) -> tuple[Lft, list[Lft]]:
     size = len(form.symbols)
-    effort.spend(150 * size + 4 * form.matrix.size)
-    if not size or _surely_reachable(form):
+    effort.spend(150 * size + 4 * form.matrix.size + size**3 // 100)
+    space = _reachable_space(form, effort) if size else None
+    if space is None:
         return form, []
-    basis, pivots = _reachable_space(form, effort)
+    basis, pivots = space
     rest = sorted(set(range(size)).difference(pivots))
     matrix, A = form.matrix, form.system.A
     rows = matrix[pivots + list(range(size, len(matrix)))]
@@ -117,20 +128,20 @@ def degree(form: Lft, symbol: Symbol, effort: Effort) -> int:
     It is taken modulo a prime, and only says whether a better form is worth seeking.
     """
     at, size = form.channels(symbol), len(form.symbols)
-    effort.spend(300 * len(at) + 8 * form.matrix.size)
+    effort.spend(300 * len(at) + 8 * form.matrix.size + size**3 // 50)
     rng = np.random.default_rng(1)
-    values = diagonal_of(form.symbols, lambda other: balls.exact(rng.integers(1, PRIME, (other.side,) * 2)))
+    values = diagonal_of(form.symbols, lambda other: balls.exact(rng.integers(1, _LARGE, (other.side,) * 2)))
     values[at, at] = balls.rational(0)
-    delta, matrix = _modular(values), form.matrix
-    loop = _modular(balls.identity(size)) - delta * _modular(form.system.A)
+    delta, matrix = QUICK.of(values), form.matrix
+    loop = QUICK.of(balls.identity(size)) - delta * QUICK.of(form.system.A)
     if loop.det() == 0:
         return len(at)
     closed = balls.unpack(
-        _modular(matrix) + _modular(matrix[:, :size]) * loop.solve(delta * _modular(matrix[:size]))
+        QUICK.of(matrix) + QUICK.of(matrix[:, :size]) * loop.solve(delta * QUICK.of(matrix[:size]))
     )
-    A, B, C = map(_from_residues, (closed[np.ix_(at, at)], closed[at, size:], closed[size:, at]))
+    A, B, C = map(QUICK.packed, (closed[np.ix_(at, at)], closed[at, size:], closed[size:, at]))
     reached, seen = (
-        _from_residues(_walk(square, side, [symbol] * len(at), _from_residues, PRIME))
+        QUICK.packed(_walk(square, side, [symbol] * len(at), QUICK.packed, _LARGE))
         for square, side in ((A, B), (A.transpose(), C.transpose()))
     )
     return int((seen * reached.transpose()).rank())

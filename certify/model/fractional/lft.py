@@ -163,13 +163,17 @@ class Lft:
         kept = np.delete(np.delete(matrix, others, axis=0), others, axis=1)
         return Lft.of(kept, [self.symbols[index] for index in modes], self.clock)
 
+    @cached_property
     def poles(self) -> fmpq_poly:
         """The polynomial of the finite modes, at generic values of the uncertain symbols."""
         certain = self.autonomous().at_generic_values()
-        polynomial = balls.rational_matrix(certain.system.A).charpoly()
-        if SHIFTED in self.symbols:
-            return fmpq_poly(polynomial.coeffs()[::-1])(fmpq_poly([-CENTRE, 1]))
-        return polynomial
+        return determinant(certain.system.A, SHIFTED in self.symbols)
+
+
+def determinant(A: Array, shifted: bool) -> fmpq_poly:
+    """det(sI − A), or det(I − (s − ``CENTRE``)A)."""
+    polynomial = balls.rational_matrix(A).charpoly()
+    return fmpq_poly(polynomial.coeffs()[::-1])(fmpq_poly([-CENTRE, 1])) if shifted else polynomial
 
 
 def diagonal_of(symbols: Sequence[Symbol], value: Any) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from flint import fmpq_poly
 
 from certify.model.errors import InputError
-from certify.model.fractional.effort import Effort, words
+from certify.model.fractional.effort import Effort, work_to_solve
 from certify.model.fractional.lft import Lft
 from certify.model.fractional.ratios import Ring, expand
 from certify.model.fractional.smallest import modes_of
@@ -15,8 +15,8 @@ def poles(forms: Sequence[Lft], effort: Effort) -> fmpq_poly:
     """The polynomial of all their finite modes, at generic values of the uncertain symbols."""
     product = fmpq_poly([1])
     for form in forms:
-        effort.spend(100 + len(form.symbols) ** 4 * words(form.system.A) // 50)
-        product *= form.poles()
+        effort.spend(100 + work_to_solve(form.system.A) // 2)
+        product *= form.poles
     return product
 
 

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
-from certify.model import balls
-from certify.model.fractional.effort import Effort, words
-from certify.model.fractional.lft import CENTRE, FREQUENCY, SHIFTED, Lft, Symbol
-from certify.model.matrices import Array
+from certify.model.fractional.effort import Effort, work_to_solve
+from certify.model.fractional.lft import FREQUENCY, SHIFTED, Lft, Symbol, determinant
 from certify.model.statespace import Clock
 
 Ratio = tuple[fmpq_mpoly, fmpq_mpoly]
@@ -53,24 +51,18 @@ class Ring:
         return self.lowest(top, self.times(left[1], only_right))
 
 
-def _determinant(A: Array, shifted: bool) -> fmpq_poly:
-    """det(sI − A), or det(I − (s − centre)A)."""
-    polynomial = balls.rational_matrix(A).charpoly()
-    return fmpq_poly(polynomial.coeffs()[::-1])(fmpq_poly([-CENTRE, 1])) if shifted else polynomial
-
-
 def _close_frequency(form: Lft, ring: Ring) -> tuple[list[list[Ratio]], fmpq_mpoly]:
     """The transfer matrix over the uncertain and the outer channels, and the polynomial of its modes."""
     at, shifted = form.channels(*FREQUENCY), SHIFTED in form.symbols
     A, rest = form.matrix[np.ix_(at, at)], np.delete(np.delete(form.matrix, at, axis=0), at, axis=1)
     B, C = np.delete(form.matrix[at], at, axis=1), np.delete(form.matrix[:, at], at, axis=0)
-    ring.effort.spend((1 + rest.size) * (60 + len(at) ** 4 * words(A) // 50))
-    modes = _determinant(A, shifted)
+    ring.effort.spend((1 + rest.size) * (60 + 3 * A.size + work_to_solve(A)))
+    modes = determinant(A, shifted)
     bottom = ring.in_frequency(modes)
 
     def entry(row: int, column: int) -> Ratio:
         # det(sI − A + bc) = det(sI − A)·(1 + c(sI − A)⁻¹b)
-        moved = _determinant(A - np.outer(B[:, column], C[row]), shifted) if at else modes
+        moved = determinant(A - np.outer(B[:, column], C[row]), shifted) if at else modes
         return ring.lowest(ring.in_frequency(moved + modes * (rest[row, column] - 1)), bottom)
 
     return [[entry(row, column) for column in range(rest.shape[1])] for row in range(len(rest))], bottom
@@ -80,18 +72,18 @@ def expand(form: Lft, ring: Ring) -> tuple[list[list[Ratio]], fmpq_mpoly]:
     """The entries of the function, and det(I − AΔ) cleared of 1/s, up to a constant."""
     entries, modes = _close_frequency(form, ring)
     one = ring.context.constant(1)
-    determinant = modes, one
+    whole = modes, one
     for symbol in form.symbols:
         if symbol in FREQUENCY:
             continue
         variable = ring.context.gen(1 + ring.symbols.index(symbol))
         (top, bottom), *first = entries.pop(0)
         pivot = bottom - variable * top
-        determinant = ring.product(determinant, (pivot, bottom))
+        whole = ring.product(whole, (pivot, bottom))
         through = ring.lowest(variable * bottom, pivot)
         for row in entries:
             factor = ring.product(row.pop(0), through)
             for column, entry in enumerate(first):
                 if not factor[0].is_zero() and not entry[0].is_zero():
                     row[column] = ring.sum(row[column], ring.product(factor, entry))
-    return entries, determinant[0]
+    return entries, whole[0]
