@@ -126,6 +126,8 @@ def assembled(model: Model, sign: float, fixed: Factored) -> Factored:
 def _fit_guess(
     frequencies: Array, sign: float, logarithm: Array, guess: Guess, request: Request
 ) -> tuple[float, Factored]:
+    if not np.isfinite(logarithm).all():
+        raise InputError("spans too wide a range for floating point; fit a narrower `band`", "target")
     shape = shape_for(guess, request)
     weights = [np.full(len(frequencies), float(request.match != other)) for other in ("phase", "magnitude")]
     guide = logarithm

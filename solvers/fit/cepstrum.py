@@ -61,11 +61,11 @@ def spectrum(coefficients: Array, frequencies: Array, warp: float) -> Array:
 
 def _exponentials(sequence: Array, count: int) -> tuple[Array, Array]:
     """Bases b and weights w with sequence[n − 1] ≈ Σ w bⁿ, by the matrix pencil."""
-    width = len(sequence) // 2
+    width, sequence = len(sequence) // 2, np.asarray_chkfinite(sequence)
     basis = np.linalg.svd(hankel(sequence[:width], sequence[width - 1 :]), full_matrices=False)[0][:, :count]
     bases = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0]).astype(complex)
     bases = np.where(abs(bases) < 1 - 1e-9, bases, (1 - 1e-6) / bases.conj())
-    powers = bases ** np.arange(1, len(sequence) + 1)[:, None]
+    powers = np.asarray_chkfinite(bases ** np.arange(1, len(sequence) + 1)[:, None])
     return bases, np.linalg.lstsq(powers, sequence.astype(complex))[0].real
 
 

@@ -147,6 +147,7 @@ def test_a_controller_keeps_its_integrator_and_its_resonance():
         (KNOWN, {"band": (3, 1)}, "band: must run from"),
         (KNOWN, {"dt": 0.1}, "dt: is for measurements"),
         (0, {}, "target: is zero"),
+        (KNOWN, {"band": (1, 1e300)}, "target: spans too wide a range"),
         ([[1, 2]], {}, "target: must have one input and one output"),
         (tf([1], [1, 0, 0]), {"order": 1}, "order: is below"),
         (tf([1], [1, 1]) | {"dt": 1}, {}, "target: has a pole at z = -1"),
