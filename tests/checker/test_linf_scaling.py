@@ -107,6 +107,11 @@ def test_a_tree_must_cover_every_scaling(forest):
         prove("lower", TWO_TAPS, 3.0, pruned)
 
 
+def test_an_empty_forest_proves_nothing():
+    with pytest.raises(Rejected, match="at least one block"):
+        prove("lower", TWO_TAPS, 9.0, {"blocks": [], "taps": 2, "basis": [], "unit": 0.1, "trees": []})
+
+
 def test_the_work_is_bounded(forest, monkeypatch):
     monkeypatch.setattr(tree, "WORK", 1)
     with pytest.raises(Rejected, match="tree is too large"):

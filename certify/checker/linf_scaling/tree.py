@@ -21,6 +21,7 @@ def read_relaxation(problem: LinfScalingProblem, evidence: Field) -> tuple[Loop,
     ``basis`` only renames the scalings.
     """
     kept = {field.integer(0, len(problem.augment) - 1) for field in evidence["blocks"].items()}
+    require(kept, "the tree must keep at least one block")
     loop = problem.loop.of_blocks(kept)
     response, sides = problem.response(read_count(problem, evidence), loop), problem.sides(loop)
     taps = read_grouped(response.taps, loop.sizes, evidence.get("groups"))
