@@ -86,8 +86,12 @@ class Aliases:
         sparse = np.geomspace(dense, top, int(self._detail**2 * math.log(top / dense)) + 2)
         beside = (poles[(poles > dense) & (poles < top)].round()[:, None] + np.arange(-2, 3)).ravel()
         upward = np.unique(np.concatenate([np.arange(dense), sparse.round(), beside]).astype(int))
-        indices = np.concatenate([-1 - upward[::-1], upward])
-        return indices, np.gradient(indices)
+        # The weights sum 1/k², the slowest decay that there can be, without bias.
+        places = upward + 0.5
+        inner = np.where(np.diff(upward) > 1, np.sqrt(places[1:] * places[:-1]), upward[1:])
+        starts, ends = np.append(0, inner), np.append(inner, places[-1] + 0.5)
+        weights = np.where(ends - starts > 1, (ends - starts) * places**2 / np.maximum(starts * ends, 1), 1.0)
+        return np.concatenate([-1 - upward[::-1], upward]), np.concatenate([weights[::-1], weights])
 
     def angles(self) -> Array:
         """A grid on (0, π] that resolves the closed loop's modes."""
@@ -112,7 +116,9 @@ class Aliases:
         resolvent = np.linalg.inv(1j * frequency[..., None, None] * np.eye(n) - A)
         driven, phases = resolvent @ B, np.exp(1j * frequency[..., None] * loop.times)
         changes = (self._changes @ steady).reshape(len(angles), len(loop.times), -1)
-        out = C @ resolvent @ (phases.conj() @ changes).reshape(*frequency.shape, n, rank) / root
+        # One angle at a time, since the middle product is the largest array here by far.
+        parts = zip(C @ resolvent / root, phases.conj(), changes, strict=True)
+        out = np.array([seen @ (phase @ change).reshape(-1, n, rank) for seen, phase, change in parts])
         into = self._reads[:, :n] @ driven * phases[..., self._event, None] / root
         entering = (self._event == self._acting[:, None])[..., None] * self._reads[:, n:]
         events = (len(angles), len(self._acting))

@@ -17,6 +17,7 @@ from solvers.sampled.scalings import Scale, Values
 Scales = tuple[Scale, ...]
 _DIRECTIONS = 3
 _WORKING = 10
+_STEPS = 120
 
 
 def unit_scales(structure: Structure) -> Scales:
@@ -176,7 +177,9 @@ def _descend(slots: Slots, start: Peak, power: float, enough: float, steps: int,
             best[0] = top, scales
         if top <= enough or budget.expired():
             raise StopIteration
-        return value, np.concatenate(list(map(Values.gradient, scaled.values, scaled.pulls(outputs, inputs))))
+        gradient = np.concatenate(list(map(Values.gradient, scaled.values, scaled.pulls(outputs, inputs))))
+        # In units of the smoothing, so that the first step and the stopping rule suit small gaps.
+        return value * power, gradient * power
 
     with suppress(StopIteration, np.linalg.LinAlgError):
         minimize(
@@ -185,7 +188,7 @@ def _descend(slots: Slots, start: Peak, power: float, enough: float, steps: int,
             jac=True,
             method="L-BFGS-B",
             bounds=[pair for scale in start.scales for pair in scale.bounds()],
-            options={"maxfun": steps, "maxcor": 30, "ftol": 1e-4 / power, "gtol": 1e-7},
+            options={"maxfun": steps, "maxcor": 30, "ftol": 1e-5, "gtol": 1e-5},
         )
     return best[0][1]
 
@@ -198,14 +201,12 @@ def improve(
     A round works on the angles at which this and earlier rounds found the gain highest.
     """
     best = peak = start
-    slots, steps = (
-        start.slots,
-        20 + 10 * sum(scale.sections.size + scale.coupling.size for scale in start.scales),
-    )
+    slots, shaping = start.slots, sum(scale.sections.size + scale.coupling.size for scale in start.scales)
+    steps = min(20 + 10 * shaping, _STEPS)
     for power in powers:
         if best.gain <= enough or budget.expired():
             break
-        scales = _descend(slots, peak, power, enough * (1 - 0.1 / power), min(steps, 120), budget)
+        scales = _descend(slots, peak, power, enough * (1 - 0.1 / power), steps, budget)
         peak = scaled_peak(aliases, start.structure, scales, zooms)
         best = peak if peak.gain < best.gain else best
         slots = aliases.at(np.union1d(slots.angles, peak.slots.angles[:5]))

@@ -3,10 +3,11 @@
 import math
 
 from certify.analyses.run import Run
-from certify.analyses.sampled.loops import search_loop
+from certify.analyses.sampled.loops import has_few_samples, search_loop
 from certify.analyses.sampled.stability import nominally_stable
 from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import Hybrid, hybrid
+from certify.model.sampled.network import Network
 from solvers.mu.structure import Block, Structure
 from solvers.sampled.aliases import Aliases
 from solvers.sampled.upper import scaled_peak, unit_scales
@@ -26,18 +27,25 @@ def _settle(run: Run, level: float, guess: float) -> bool:
     return any(offer(level, {}) for offer in offers)
 
 
+def _estimate(network: Network, run: Run) -> float | None:
+    if not has_few_samples(network):
+        return None
+    loop = hybrid(network)
+    structure = whole_block(loop)
+    peak = scaled_peak(Aliases(search_loop(loop)), structure, unit_scales(structure))
+    if not 0 < peak.gain < math.inf:
+        return None
+    run.report(critical_frequency=peak.frequency)
+    return peak.gain
+
+
 def analyse(problem: SampledProblem, run: Run) -> None:
     if not nominally_stable(problem, run, hybrid(problem.network.nominal())):
         return
     if problem.network.structure:
         run.note("this is the gain of the nominal loop; the uncertainty is left out")
-    loop = hybrid(problem.network.performance())
-    structure = whole_block(loop)
-    peak = scaled_peak(Aliases(search_loop(loop)), structure, unit_scales(structure))
-    guess = peak.gain if 0 < peak.gain < math.inf else 1.0
-    if peak.gain > 0:
-        run.report(critical_frequency=peak.frequency)
-    step = 1 + min(max(run.tol, 1e-13), 1e-3) / 40
+    estimate = _estimate(problem.network.performance(), run)
+    guess, step = (1.0, 1.5) if estimate is None else (estimate, 1 + min(max(run.tol, 1e-13), 1e-3) / 40)
     # Step away from the estimate, further each time, until there is a bound on each side; then bisect.
     for _ in range(_STEPS):
         if run.upper == math.inf:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
+from certify.model import limits
 from certify.model.matrices import Array
 from certify.model.sampled.hybrid import Hybrid, equations
 from certify.model.sampled.network import Network
@@ -14,6 +15,14 @@ from solvers.sampled.simulation import simulate
 
 # A time that falls this near an event, as a share of the period, counts as coming after it.
 _ROUNDING = Fraction(1, 10**9)
+
+
+def has_few_samples(network: Network) -> bool:
+    """Whether the response over aliases, whose rank is the number of samples in a period, is in reach."""
+    samples = sum(
+        count * each.reads for count, each in zip(network.firings, network.controllers, strict=True)
+    )
+    return samples <= limits.ALIAS_RANK
 
 
 def search_loop(loop: Hybrid) -> Loop:

@@ -12,17 +12,21 @@ from certify.analyses.peak import analyse_peak
 from certify.analyses.run import Run
 from certify.analyses.sampled.loops import search_loop
 from certify.analyses.sampled.stability import instability, nominally_stable
-from certify.checker.sampled.margins import first_obstacle, guardian_degree
+from certify.checker.sampled.margins import first_obstacle, guardian_degree, piece_is_stable
 from certify.model import limits
 from certify.model.matrices import Array
 from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import Hybrid
-from certify.model.sampled.margins import DISC, ENDS, FALL, INDEPENDENT, MATRIX_SHAPES, PHASE, RISE
+from certify.model.sampled.margins import DISC, ENDS, FALL, INDEPENDENT, MATRIX_SHAPES, PHASE, RISE, STARTS
 from solvers.common.bisection import bisect
 from solvers.sampled.gains import FARTHEST, critical_frequency, first_crossing, nearest_gain
 from solvers.sampled.loop import Loop
 
 _ATTEMPTS = 4
+_DISCS = 500
+# The exact test takes about _SECONDS·degree³, so past _QUICK_DEGREE small gain is tried first.
+_QUICK_DEGREE = 100
+_SECONDS = 4e-7
 # The most samples in a period for which separate gains, one repeated block for each loop, are bracketed.
 _INDEPENDENT_SAMPLES = 12
 _SCANS = {
@@ -39,7 +43,7 @@ def _alphas(shape: str, sizes: Array) -> Array:
 
 
 def _size(shape: str, alpha: complex) -> float:
-    return math.degrees(abs(cmath.phase(1 + alpha))) if shape == PHASE else abs(alpha) + (shape == RISE)
+    return math.degrees(abs(cmath.phase(1 + alpha))) if shape == PHASE else abs(alpha) + STARTS[shape]
 
 
 @dataclass
@@ -83,36 +87,66 @@ class _Search:
                 if self.run.offer_upper(bound, {"alpha": beyond, **found}, **reported):
                     return
 
-    def offer_small_gain(self, size: float) -> None:
+    def offer_disc(self, size: float) -> None:
         """The margin against gains that may also vary from sample to sample."""
-        least = float(self.shape == RISE)
 
-        def attempt(reach: float) -> bool | None:
-            return self.run.offer_lower(least + reach, {"small_gain": True}) or None
+        def attempt(radius: float) -> bool | None:
+            return piece_is_stable(self.opened, DISC, 0.0, radius) or None
 
-        if not attempt((size - least) * (1 - self.slacks[-1])):
-            bisect(attempt, 0.0, min(size - least, 1e3), max(self.run.tol / 2, 1e-6), self.run.budget)
-        self.run.stop("the loop is too large for the exact test, so the lower bound is by small gain")
+        run, best = self.run, size * (1 - 2 * self.slacks[-1])
+        if not attempt(best):
+            best = bisect(attempt, 0.0, best, max(run.tol / 2, 1e-6), run.budget.share(0.5))[0]
+        run.offer_lower(best, {"cuts": []})
+
+    def offer_chain(self, size: float) -> None:
+        """Discs along the path, from the nominal gain outward, so that any number of them gives a bound."""
+        cuts, budget = [STARTS[self.shape]], self.run.budget.share(0.5)
+        ends = [size * (1 - 2 * self.slacks[-1])]
+        while ends and len(cuts) < _DISCS and len(ends) < 60 and not budget.expired():
+            if piece_is_stable(self.opened, self.shape, cuts[-1], ends[-1]):
+                cuts.append(ends.pop())
+            else:
+                ends.append((cuts[-1] + ends[-1]) / 2)
+        self.run.offer_lower(cuts[-1], {"cuts": cuts[1:-1]})
+
+    def offer_exact(self, size: float, limited: bool) -> complex | None:
+        """The whole path at once, or else a point near which that fails."""
+        whole = not limited and (self.shape != FALL or instability(self.opened, acb(-1)) is False)
+        bounds = [size * (1 - slack) for slack in [0.0] * whole + self.slacks]
+        if any(bound <= self.run.lower or self.run.offer_lower(bound, {}) for bound in bounds):
+            return None
+        obstacle = first_obstacle(self.opened, self.shape, bounds[-1])
+        return None if obstacle is None else obstacle.alpha
+
+    def _estimate(self, seeds: list[complex]) -> tuple[float, bool]:
+        """The size of the margin, and whether an unstable gain was found there."""
+        alpha = self.nearest(seeds)
+        if alpha is None:
+            self.run.stop("no gain was found that makes the loop unstable")
+            return ENDS.get(self.shape, FARTHEST), False
+        self.offer_unstable(alpha)
+        return _size(self.shape, alpha), True
 
     def close(self) -> None:
-        run, seeds = self.run, []
+        run, seeds, degree = self.run, [], guardian_degree(self.opened, self.shape)
+        by_discs = self.offer_disc if self.shape == DISC else self.offer_chain
         if self.shape in ENDS:
             run.offer_upper(ENDS[self.shape], {})
-        for _ in range(_ATTEMPTS):
-            alpha = self.nearest(seeds)
-            if alpha is not None:
-                self.offer_unstable(alpha)
-            size = ENDS.get(self.shape, FARTHEST) if alpha is None else _size(self.shape, alpha)
-            if guardian_degree(self.opened, self.shape) > limits.GUARDIAN_DEGREE:
-                return self.offer_small_gain(size)
-            slacks = self.slacks if alpha is not None else [0.0, *self.slacks]
-            if any(run.offer_lower(size * (1 - slack), {}) for slack in slacks):
-                return run.stop("no gain makes the loop unstable") if alpha is None else None
-            obstacle = first_obstacle(self.opened, self.shape, size * (1 - self.slacks[-1]))
-            if obstacle is None or run.budget.expired():
-                break
-            seeds.append(obstacle.alpha)
-        return self.offer_small_gain(size) if not run.lower else None
+        size, limited = self._estimate([])
+        if degree > _QUICK_DEGREE:
+            by_discs(size)
+        if run.closed:
+            return
+        if degree > limits.GUARDIAN_DEGREE or run.budget.remaining() < _SECONDS * degree**3:
+            run.stop("the loop is too large for the exact test, so the lower bound is by small gain")
+            return
+        while (
+            not run.done and len(seeds) < _ATTEMPTS and (seed := self.offer_exact(size, limited)) is not None
+        ):
+            seeds.append(seed)
+            size, limited = self._estimate(seeds)
+        if not run.lower:
+            by_discs(size)
 
 
 def _bracket(run: Run) -> None:
@@ -127,8 +161,11 @@ def _bracket(run: Run) -> None:
 def _classical(run: Run) -> dict[str, Any]:
     """The gain and phase margins of all loops at once, as an engineer quotes them."""
     rise, fall, phase = (run.parts[shape].lower for shape in (RISE, FALL, PHASE))
-    gains = [1 - fall, rise if run.parts[RISE].upper < math.inf else math.inf]
-    decibels = [20 * math.log10(gain) if gain > 1e-5 else -math.inf for gain in gains]
+    gains = [
+        0.0 if run.parts[FALL].upper == 1 and run.parts[FALL].closed else 1 - fall,
+        rise if run.parts[RISE].upper < math.inf else math.inf,
+    ]
+    decibels = [20 * math.log10(gain) if gain > 0 else -math.inf for gain in gains]
     if rise and phase:
         run.note(
             f"gain margin {decibels[0]:.4g} dB to {decibels[1]:+.4g} dB, phase margin {phase:.4g} degrees"

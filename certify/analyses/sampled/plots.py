@@ -6,7 +6,7 @@ import numpy as np
 
 from certify.analyses.chart import Chart, Series
 from certify.analyses.sampled.gain import whole_block
-from certify.analyses.sampled.loops import response, search_loop
+from certify.analyses.sampled.loops import has_few_samples, response, search_loop
 from certify.analyses.scalings import search_structure
 from certify.model import limits
 from certify.model.fields import Field
@@ -90,7 +90,7 @@ def lifted_charts(problem: SampledProblem, certificate: Field) -> list[Chart]:
     radius, found = float(np.abs(multipliers).max()), []
     if problem.is_margin and 0 < lower < 1e3:
         found.append(_gains(problem, lower))
-    elif problem.question in ("gain", "robust-stability") and upper < math.inf:
+    elif problem.question in ("gain", "robust-stability") and upper < math.inf and has_few_samples(network):
         found += _over_frequency(problem, upper)
     found = found or [_multipliers(multipliers)]
     if network.has_response and network.events <= limits.LIFTED_EVENTS:

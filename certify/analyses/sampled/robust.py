@@ -8,8 +8,8 @@ import numpy as np
 
 from certify.analyses.run import Run
 from certify.analyses.sampled.cover import Cover
-from certify.analyses.sampled.loops import search_loop
-from certify.analyses.sampled.shaping import shape_scalings
+from certify.analyses.sampled.loops import has_few_samples, search_loop
+from certify.analyses.sampled.shaping import offer_unscaled, shape_scalings
 from certify.analyses.sampled.stability import instability, nominally_stable
 from certify.analyses.scalings import search_structure
 from certify.analyses.singular import block_values
@@ -119,6 +119,11 @@ def analyse(problem: SampledProblem, run: Run) -> None:
         return
     family = Family(search_loop(loop), search_structure(network.structure))
     witnesses = _Witnesses(problem, run, network, family, centre)
+    if not has_few_samples(network):
+        if not family.dynamic.blocks:
+            witnesses.search()
+        offer_unscaled(run, family)
+        return
     if family.dynamic.blocks:
         witnesses.dynamic(centre)
     if family.count:

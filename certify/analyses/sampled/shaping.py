@@ -1,11 +1,13 @@
 """Robust stability from above: frequency-dependent scalings for the blocks that are not real."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from certify.analyses.run import Run
 from certify.model.matrices import Array
+from solvers.common.bisection import bisect
 from solvers.sampled.aliases import Aliases
 from solvers.sampled.gains import FARTHEST
 from solvers.sampled.parameters import Family
@@ -55,3 +57,17 @@ def shape_scalings(run: Run, family: Family, values: Array) -> tuple[Peak, float
             break
         enough = min(enough, (1 + best.gain) / 2)
     return best, min(size / max(best.gain, 1e-100) * (1 - tol / 3), FARTHEST)
+
+
+def offer_unscaled(run: Run, family: Family) -> None:
+    """The bound of the small-gain theorem alone, which needs no search."""
+    scalings = leaf(unit_scales(family.structure))
+
+    def attempt(level: float) -> bool | None:
+        return (
+            run.offer_upper(level, {"extent": math.nextafter(1 / level, math.inf), "tree": [scalings]})
+            or None
+        )
+
+    bisect(attempt, FARTHEST, 1 / FARTHEST, max(run.tol, 1e-6), run.budget)
+    run.stop("the common period has too many samples for a search, so the upper bound is by small gain")

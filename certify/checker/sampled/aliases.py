@@ -92,6 +92,9 @@ def prove_destabilising(network: Network, bound: float, evidence: Field) -> None
     indices = [item.integer(-(10**9), 10**9) for item in evidence["aliases"].items(most=limits.ALIASES)]
     require(len(set(indices)) == len(indices) > 0, "the aliases must be distinct, and at least one")
     deltas = [_read_delta(item, network.structure) for item in evidence["delta"].items(len(indices))]
+    require(
+        fully_tapped(network).samples <= limits.ALIAS_RANK, "the period has too many samples for this proof"
+    )
     response = _Response(network, evidence["angle"].number())
     aliases = list(map(response.alias, indices, deltas))
     guess = acb(complex(read_matrix(evidence["eigenvalue"], (1, 1))[0, 0]))

@@ -21,7 +21,7 @@ from certify.checker.outcome import require
 from certify.checker.sampled.radius import radius_bounds
 from certify.model import balls
 from certify.model.sampled.hybrid import Hybrid
-from certify.model.sampled.lifting import in_pairs
+from certify.model.sampled.lifting import in_pairs, over_waits
 from certify.model.statespace import StateSpace
 
 _DOUBLINGS = 100
@@ -111,7 +111,7 @@ class _Flow:
 def _period(loop: Hybrid, level: arb) -> _Span:
     flow = _Flow(_completed(loop.flow, level))
     jumps = [_completed(jump, level) for jump in loop.jumps]
-    flows = {wait: flow.span(wait) for wait in {event.wait for event in loop.events}}
+    flows = over_waits(loop, flow.span, _Span.then)
     keys = [(event.controller, event.wait) for event in loop.events]
     steps = {key: jumps[key[0]].then(flows[key[1]]) for key in set(keys)}
     return in_pairs([steps[key] for key in keys], _Span.then)
@@ -119,7 +119,7 @@ def _period(loop: Hybrid, level: arb) -> _Span:
 
 def _storage(period: _Span) -> arb_mat:
     """P that falls by about εI more than it must in a period. It is only a choice, so radii are dropped."""
-    epsilon = (arb(2) ** -(ctx.prec // 3) / (1 + frobenius(period.G))).mid()
+    epsilon = (arb(2) ** -(ctx.prec // 4) / (1 + frobenius(period.G))).mid()
     span = _Span(period.E, period.G, period.Q + epsilon)
     for _ in range(_DOUBLINGS):
         span = _Span(span.E.mid(), span.G.mid(), span.Q.mid())
@@ -130,20 +130,21 @@ def _storage(period: _Span) -> arb_mat:
     return ((span.Q + span.Q.transpose()) / 2).mid()
 
 
-def _checked_level(level: float | arb) -> arb:
+def _checked_level(level: float | fmpq) -> arb:
     require(arb(level) > 0 and arb(level).is_finite(), "the level of a gain must be positive and finite")
     return arb(level)
 
 
-def gain_below(loop: Hybrid, level: float | arb) -> bool:
+def gain_below(loop: Hybrid, level: float | fmpq) -> bool:
     """Whether the loop is proved stable with a gain below ``level``.
 
     It is if xᵀPx, with P ≻ 0, falls over each period by more than ‖z‖² − ‖w‖².
     """
     try:
-        period = _period(loop, _checked_level(level))
-        P = _storage(period)
-        return positive_definite(P) and positive_definite(P - period.then(_Span(P * 0, P * 0, P)).Q)
+        with ctx.workprec(2 * ctx.prec):
+            period = _period(loop, _checked_level(level))
+            P = _storage(period)
+            return positive_definite(P) and positive_definite(P - period.then(_Span(P * 0, P * 0, P)).Q)
     except (_Exceeded, _Undecided, ZeroDivisionError):
         return False
 
@@ -151,7 +152,7 @@ def gain_below(loop: Hybrid, level: float | arb) -> bool:
 def gain_above(loop: Hybrid, level: float) -> bool:
     """Whether an input of finite length is proved to have a gain above ``level``."""
     # Radii grow with each doubling, by tens of bits where the states are badly scaled.
-    for precision in (ctx.prec, 4 * ctx.prec):
+    for precision in (2 * ctx.prec, 4 * ctx.prec):
         try:
             with ctx.workprec(precision):
                 span = _period(loop, _checked_level(level))

@@ -5,10 +5,13 @@ where the Schur–Cohn determinant R = Π (1 − λᵢ λ̄ⱼ) vanishes. Along 
 axis, R is a real polynomial in one variable, known from its values at enough points; the loop is stable on
 the whole path if it is at those points and R is positive throughout. The spectral radius of Φ(α) is
 subharmonic, so a loop that is stable on a circle is stable inside it.
+
+Where the degree of R is too high, the path is covered by discs instead, each proved by small gain.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from flint import acb, acb_mat, arb, arb_poly, ctx, fmpq
 
@@ -17,12 +20,16 @@ from certify.checker.outcome import require
 from certify.checker.sampled.energy import gain_below
 from certify.checker.sampled.radius import prove_radius_above, prove_unstable
 from certify.model import limits
+from certify.model.balls import rational
 from certify.model.fields import Field
+from certify.model.sampled.cells import with_gain
 from certify.model.sampled.hybrid import Hybrid
 from certify.model.sampled.lifting import Lifting
-from certify.model.sampled.margins import DISC, ENDS, FALL, PHASE, RISE
+from certify.model.sampled.margins import DISC, ENDS, PHASE, RISE, STARTS
 
 _PIECES = 600
+# A little over one degree in radians, as 355/113 > π.
+_DEGREE = fmpq(355, 113 * 180)
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def _path(shape: str, size: float) -> Callable[[arb], acb]:
         return lambda t: size * _on_circle(1 - 2 * t)
     if shape == PHASE:
         return lambda t: _on_circle(1 - t * (1 - (arb(size) / 180).cos_pi())) - 1
-    return lambda t: acb(t * (arb(size) - 1 if shape == RISE else -arb(size)))
+    return lambda t: t * _point(shape, arb(size))
 
 
 def guardian_degree(loop: Hybrid, shape: str) -> int:
@@ -111,20 +118,36 @@ def first_obstacle(loop: Hybrid, shape: str, size: float) -> Obstacle | None:
         return None if doubt is None else Obstacle(complex(path(arb(doubt))))
 
 
-def _reach(shape: str, size: float) -> arb:
-    """The largest |α| on a path."""
-    return 2 * (arb(size) / 360).sin_pi() if shape == PHASE else abs(arb(size) - (shape == RISE))
+def _point(shape: str, size: arb) -> acb:
+    """α at the far end of a segment or an arc."""
+    if shape == PHASE:
+        return acb(size / 180).exp_pi_i() - 1
+    return acb(size - 1 if shape == RISE else -size)
+
+
+def piece_is_stable(loop: Hybrid, shape: str, start: float, end: float) -> bool:
+    """Whether small gain proves stability on a disc that holds the path between these two sizes."""
+    if shape == DISC:
+        return gain_below(loop, 1 / rational(end))
+    middle, half = (rational(end) + rational(start)) / 2, (rational(end) - rational(start)) / 2
+    with ctx.workprec(2 * ctx.prec):
+        centred = with_gain(loop, _point(shape, arb(middle)))
+    return gain_below(centred, 1 / (half * _DEGREE if shape == PHASE else half))
 
 
 def prove_margin_above(loop: Hybrid, shape: str, bound: float, evidence: Field) -> None:
-    require(bound <= ENDS.get(shape, 1e300), f"a {shape} cannot be as large as {bound}")
-    if evidence.has("small_gain"):
-        require(gain_below(loop, 1 / _reach(shape, bound)), "the small-gain test fails for this margin")
-        return
-    require(shape != RISE or bound >= 1, "a gain margin is a factor of at least 1")
-    require(guardian_degree(loop, shape) <= limits.GUARDIAN_DEGREE, "the loop is too large for this proof")
-    obstacle = first_obstacle(loop, shape, bound)
-    require(obstacle is None, f"the loop is not shown stable near α = {obstacle and obstacle.alpha}")
+    start = STARTS[shape]
+    require(start < bound <= ENDS.get(shape, 1e300), f"a {shape} of {bound} is out of range")
+    if evidence.has("cuts"):
+        cuts = [start, *(cut.number() for cut in evidence["cuts"].items(most=_PIECES)), bound]
+        for piece in pairwise(cuts):
+            require(piece_is_stable(loop, shape, *piece), f"the small-gain test fails between {piece}")
+    else:
+        require(
+            guardian_degree(loop, shape) <= limits.GUARDIAN_DEGREE, "the loop is too large for this proof"
+        )
+        obstacle = first_obstacle(loop, shape, bound)
+        require(obstacle is None, f"the loop is not shown stable near α = {obstacle and obstacle.alpha}")
 
 
 def prove_margin_below(loop: Hybrid, shape: str, bound: float, evidence: Field) -> None:
@@ -137,9 +160,7 @@ def prove_margin_below(loop: Hybrid, shape: str, bound: float, evidence: Field) 
     if shape == DISC:
         alpha = acb(evidence["alpha"]["re"].number(), evidence["alpha"]["im"].number())
         require(abs(alpha) <= bound, "the destabilising gain lies outside the disc")
-    elif shape == PHASE:
-        alpha = acb(arb(bound) / 180).exp_pi_i() - 1
     else:
-        require(shape == FALL or bound >= 1, "a gain margin is a factor of at least 1")
-        alpha = _path(shape, bound)(arb(1))
+        require(bound >= STARTS[shape], "a gain margin is a factor of at least 1")
+        alpha = _point(shape, arb(bound))
     prove_radius_above(Lifting(loop).state_map(alpha), 1.0, evidence)

@@ -1,10 +1,11 @@
-"""A network over part of its uncertainty, and under scalings that commute with it."""
+"""A loop over part of its uncertainty, and under scalings that commute with it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from flint import fmpq
+import numpy as np
+from flint import acb, fmpq
 
 from certify.model import balls
 from certify.model.balls import product
@@ -82,3 +83,20 @@ def scaled(loop: Hybrid, structure: Structure, scalings: Sequence[Scaling]) -> H
         A = balls.identity(flow.states) + product(spread, jump.A - balls.identity(jump.states), spread.T)
         jumps.append(StateSpace(A, product(spread, inner.B), product(inner.C, spread.T), inner.D, STATIC))
     return Hybrid(flow, tuple(jumps), loop.events)
+
+
+def with_gain(loop: Hybrid, alpha: acb) -> Hybrid:
+    """A tapped loop about the gain 1 + ``alpha``. If that is complex, each signal is its two real parts."""
+    is_real = alpha.imag == 0
+    factor = np.array(
+        [[alpha.real]] if is_real else [[alpha.real, -alpha.imag], [alpha.imag, alpha.real]], object
+    )
+
+    def copied(system: StateSpace) -> StateSpace:
+        return diagonal(*[system] * len(factor))
+
+    jumps = (
+        replace(copied(jump), A=copied(jump).A + np.kron(factor, product(jump.B, jump.C)))
+        for jump in loop.jumps
+    )
+    return Hybrid(copied(loop.flow), tuple(jumps), loop.events)

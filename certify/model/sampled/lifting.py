@@ -1,7 +1,10 @@
 """Kranc lifting in balls: a hybrid loop seen once in each common period, just before its first event."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
+from operator import mul
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,15 +25,29 @@ def in_pairs(items: Sequence[Item], join: Callable[[Item, Item], Item]) -> Item:
     return items[0]
 
 
+def over_waits(
+    loop: Hybrid, flow: Callable[[Fraction], Item], join: Callable[[Item, Item], Item]
+) -> dict[Fraction, Item]:
+    """``flow`` over each wait. Waits that are small multiples of one tick are joined up from its flow."""
+    waits = {event.wait for event in loop.events}
+    tick = Fraction(math.gcd(*(w.numerator for w in waits)), math.lcm(*(w.denominator for w in waits)))
+    if max(waits) > 4 * len(waits) * tick:
+        return {wait: flow(wait) for wait in waits}
+
+    @cache
+    def ticks(count: int) -> Item:
+        return flow(count * tick) if count < 2 else join(ticks(count // 2), ticks(count - count // 2))
+
+    return {wait: ticks(int(wait / tick)) for wait in waits}
+
+
 class Lifting:
     """The state maps of a hybrid loop, at the precision in force when it is made."""
 
     def __init__(self, loop: Hybrid) -> None:
         self.loop = loop
         A = balls.real_balls(loop.flow.A)
-        self._flows: dict[Fraction, arb_mat] = {
-            wait: (A * balls.rational(wait)).exp() for wait in {event.wait for event in loop.events}
-        }
+        self._flows = over_waits(loop, lambda wait: (A * balls.rational(wait)).exp(), mul)
         self._jumps = [tuple(map(balls.real_balls, (jump.A, jump.B, jump.C, jump.D))) for jump in loop.jumps]
 
     def state_map(self, alpha: Any = None) -> Any:

@@ -11,7 +11,8 @@ SHAPES = {
     "phase margin": "phase margin in degrees",
 }
 DISC, RISE, FALL, PHASE = SHAPES
-# The sizes at which a path comes to its end: no gain left, and half a turn.
+# The sizes at the nominal gain, and those at which a path comes to its end: no gain left, and half a turn.
+STARTS = {DISC: 0.0, RISE: 1.0, FALL: 0.0, PHASE: 0.0}
 ENDS = {FALL: 1.0, PHASE: 180.0}
 # Margins against several gains at once, which are peaks of μ on the lifted loop.
 MATRIX_SHAPES = {
