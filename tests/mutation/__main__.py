@@ -1,4 +1,6 @@
-"""Disable each condition in the checker in turn, and see a test fail: ``python -m tests.mutation [PREFIX]``.
+"""Disable each condition in the checker in turn, and see a test fail.
+
+    python -m tests.mutation [PREFIX[,PREFIX...] [TEST_PATH...]]
 
 One run of the checker's tests finds which of them make each condition fail. Only those run with it disabled.
 """
@@ -47,14 +49,14 @@ def noticed(board, site, timed_tests):
     return status in (None, pytest.ExitCode.TESTS_FAILED)
 
 
-def main(prefix=""):
+def main(prefix="", *tests):
     board = instrument()
     for module in pkgutil.walk_packages([str(CHECKER)], "certify.checker."):
         import_module(module.name)
     recorder = Recorder(board)
-    if pytest.main(["-q", "tests/checker"], [recorder]):
+    if pytest.main(["-q", *(tests or ["tests/checker"])], [recorder]):
         return "the tests fail as it is"
-    sites = [site for site in board.sites if site.startswith(prefix)]
+    sites = [site for site in board.sites if site.startswith(tuple(prefix.split(",")))]
     missed = [site for site in sites if not noticed(board, site, recorder.tests[site])]
     for site in missed:
         print(f"not noticed: {site}: {board.sites[site]}")
