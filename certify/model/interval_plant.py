@@ -65,13 +65,15 @@ def _kharitonov(length: int) -> list[Point]:
 class IntervalPlantProblem(Problem):
     """gain·num/den, with rows [low, high] in descending powers. Each interval grows about its centre.
 
-    The loop is stable if its characteristic polynomial is Hurwitz and of full degree.
+    The loop is stable if its characteristic polynomial is Hurwitz and of full degree. The controller is
+    ``designed`` if only the certificate names it.
     """
 
     num: Array
     den: Array
     gain: Array
     controller: Ratio | None = None
+    designed: bool = False
 
     kind = "interval-plant"
     REQUIRED = ("num", "den")
@@ -94,7 +96,8 @@ class IntervalPlantProblem(Problem):
             raise fields["unit"].error("give a controller or its unit, not both")
         if fields.has("unit"):
             return problem._closed(problem.from_unit(fields["unit"]), fields["unit"])
-        return problem.with_controller(fields["controller"]) if fields.has("controller") else problem
+        given = fields.get("controller")
+        return problem._closed(read_ratio(given), given) if given else problem
 
     @property
     def quantity(self) -> str:
@@ -103,6 +106,11 @@ class IntervalPlantProblem(Problem):
     @property
     def is_margin(self) -> bool:
         return True
+
+    @property
+    def sufficient_only(self) -> bool:
+        """That one design fails does not show that every controller does."""
+        return self.designed
 
     @property
     def order(self) -> int:
@@ -118,7 +126,7 @@ class IntervalPlantProblem(Problem):
 
     def with_controller(self, controller: Field) -> Self:
         if self.controller is None:
-            return self._closed(read_ratio(controller), controller)
+            return replace(self._closed(read_ratio(controller), controller), designed=True)
         if controller.value != unit.doubles(self.controller):
             raise controller.error("is not the controller that the problem states")
         return self
