@@ -81,8 +81,10 @@ def _order(polynomial: fmpq_poly, factor: fmpq_poly) -> float:
     """How often ``factor`` divides ``polynomial``."""
     if polynomial.is_zero():
         return math.inf
-    quotient, rest = divmod(polynomial, factor)
-    return 1 + _order(quotient, factor) if rest.is_zero() else 0
+    order = 0
+    while (polynomial % factor).is_zero():
+        polynomial, order = polynomial // factor, order + 1
+    return order
 
 
 def _powers(closed_map: StateSpace, rows: Sequence[Row], factor: fmpq_poly) -> tuple[Array, Array] | None:

@@ -1,6 +1,6 @@
 """A feedback loop in which each element of the plant may be off by at most its weight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Self
 
@@ -167,4 +167,5 @@ class ElementwiseProblem(Problem):
     @cached_property
     def reduction(self) -> Reduction:
         """Its balls are finer than any precision of the checker's, so it is built once."""
-        return reduce_elements(self.closed_map, self.rows)
+        # A static loop has no time base of its own, but its weights may.
+        return reduce_elements(replace(self.closed_map, clock=self.clock), self.rows)

@@ -3,8 +3,10 @@
 import copy
 
 import pytest
+from flint import fmpq_poly
 
 import certify
+from certify.model import element_loop, limits
 
 UNIT = [[1, 0], [0, 1]]
 PLANT = {"num": [[[2], [1]], [[1], [3]]], "den": [1, -1, 0]}
@@ -51,3 +53,16 @@ def test_an_infinite_peak_needs_its_integrator():
     assert infinite.lower == float("inf")
     assert verdict_on(infinite)
     assert "the lower bound" in verdict_on(infinite, mode="additive").reason
+
+
+@pytest.mark.parametrize("weight", ["0.1 / z", "0.1 / (z - 1)", "0.1 / (z^2 + 0.25)"])
+def test_a_static_loop_takes_the_time_base_of_its_weights(weight):
+    # Q = I/2, so the error in p12 closes no cycle.
+    certificate = certify.elementwise(UNIT, UNIT, [[0.1, weight], [0, 0.1]], time_limit=300)
+    assert 0.0499 < certificate.lower <= 0.05 <= certificate.upper < 0.0501
+    assert verdict_on(certificate)
+
+
+def test_a_pole_may_be_as_multiple_as_the_limit_on_states_allows():
+    integrator = fmpq_poly([0, 1])
+    assert element_loop._order(integrator**limits.STATES, integrator) == limits.STATES
