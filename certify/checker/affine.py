@@ -40,7 +40,7 @@ def _univariate(polynomial: fmpz_mpoly) -> fmpz_poly:
 
 def _exactly_affordable(factor: Factor) -> bool:
     degree = guardian.determinant_degree([int(part.total_degree()) for part in factor])
-    variables = np.any([np.array(part.degrees()) > 0 for part in factor], axis=0).sum()
+    variables = sum(map(any, zip(*(part.degrees() for part in factor), strict=True)))
     bits = max(value.bit_length() for part in factor for value in part.coeffs()) * len(factor) // 2
     return bool(math.comb(degree + variables, variables) * bits * variables**2 <= limits.GUARDIAN_BITS)
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_mpoly_ctx, fmpz_poly
 
 import certify
-from certify.checker import exclusion, guardian, parametric
+from certify.checker import affine, exclusion, guardian, parametric
 from certify.checker.claim import prove_side
 from certify.checker.outcome import Rejected
 from certify.model import limits
@@ -28,6 +28,8 @@ BOWL = {
     "A0": [[-1, 1, 0], [0, -1, 0], [0, 0, -1]],
     "A": [[[0, 1, 0], [-1, 0, 0], [0, 0, 0]], [[0, 0, 1], [0, 0, 0], [0, 0, 0]]],
 }
+# (s + 1)³ + q₁²q₂, whose coefficients are all positive.
+CYCLE = {"A0": -np.eye(3), "A": [np.eye(3, k=1), -np.eye(3, k=-2)]}
 SKEW = {"A0": -np.eye(2), "A": [[[0, 1], [-1, 0]]]}
 GUARDIAN = {"method": "line", "bits": 128, "scale": 1, "ends": ["inf", "inf"]}
 
@@ -99,6 +101,7 @@ def test_true_lower_bounds_are_accepted(problem, bound, evidence):
         (LINE, 1.01, GUARDIAN | {"ends": [2, 0.5]}, "guardian may vanish"),
         ({"A0": -1, "A": [1, -1]}, 0.9, GUARDIAN, "exactly one parameter"),
         (SADDLE, math.inf, {"method": "everywhere"}, "a coefficient may vanish"),
+        (CYCLE, math.inf, {"method": "everywhere"}, "a coefficient may vanish"),
         (PAIR, math.inf, {"method": "everywhere"}, "Hurwitz determinant may vanish"),
         (LINE, math.inf, conserved([[1]]), "changes the derivative"),
         (
@@ -221,3 +224,9 @@ def test_a_segment_with_stable_ends_may_be_unstable_between():
     assert not guardian.segment_stable(first, last, 4)
     assert not guardian.segment_stable(first, -first, 4)
     assert not guardian.segment_stable(first, first, 5)
+
+
+def test_the_cost_of_an_exact_determinant_does_not_overflow():
+    q = fmpz_mpoly_ctx.get(("q", 30)).gens()
+    for order in range(5, 30):
+        assert not affine._exactly_affordable(tuple(1 + sum(q) ** int(k < order) for k in range(order + 1)))
