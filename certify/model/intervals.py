@@ -3,7 +3,8 @@
 A sum of n products computed in IEEE arithmetic, in any order and with or without fused multiply-add, is off
 by at most n·2⁻⁵² times the sum of their magnitudes, plus 2⁻¹⁰⁷⁴ a term for underflow (Higham, *Accuracy
 and Stability of Numerical Algorithms*, section 3.1). Every radius here includes that error and its own.
-Overflow gives infinity or NaN, and then no comparison that a proof needs is true.
+A midpoint that overflowed says nothing, not even the sign: one partial sum may have done it. Every bound
+taken from it is infinite or NaN, and then no comparison that a proof needs is true.
 """
 
 from dataclasses import dataclass
@@ -61,11 +62,11 @@ class Intervals:
 
     @property
     def low(self) -> Array:
-        return np.asarray(np.nextafter(self.mid - self.rad, -np.inf))
+        return np.where(np.isfinite(self.mid), np.nextafter(self.mid - self.rad, -np.inf), -np.inf)
 
     @property
     def high(self) -> Array:
-        return np.asarray(np.nextafter(self.mid + self.rad, np.inf))
+        return -(-self).low
 
     def balls(self) -> Array:
         """The same intervals as a rigorous array."""

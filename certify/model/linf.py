@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from certify.model import balls, limits
+from certify.model import limits
 from certify.model.blocks import Structure, read_blocks
 from certify.model.discretisation import Discretisation, read_discretisation
 from certify.model.fields import Field
@@ -19,8 +19,8 @@ from certify.model.interconnection import INTERCONNECTION_KEYS, read_interconnec
 from certify.model.intervals import Intervals
 from certify.model.matrices import Array, size_text
 from certify.model.problem import Header, Problem
-from certify.model.statespace import StateSpace
-from certify.model.systems import read_taps
+from certify.model.statespace import STATIC, StateSpace
+from certify.model.systems import blame, read_clock, read_taps
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ class LinfProblem(Problem):
         """The impulse response, with the blocks' bounds taken in. It sets its own precision."""
         system = self.system
         if not isinstance(system, StateSpace):
-            weights = balls.midpoint(self.structure.input_weights(self.shape[1])[None])
+            # The weights are doubles, so each quotient is exact.
+            weights = np.array([int(w.p) / int(w.q) for w in self.structure.input_weights(self.shape[1])])
             taps = Intervals.of(system[: self.truncate])
             return FiniteImpulse(taps if (weights == 1).all() else taps * weights)
         whole = InfiniteImpulse(lambda: self.discrete_system(system))
@@ -150,7 +151,10 @@ def _read_system(fields: Field, performance: bool) -> tuple[StateSpace | Array, 
     if given is None or not given.has("taps") or any(map(fields.has, ("uncertain", "loop", "systems"))):
         model = read_interconnection(fields, ("ltv",), performance=performance)
         return model.system, model.structure
-    return read_taps(given)[0], read_blocks(fields.get("blocks") or fields.child("blocks", []), ("ltv",))
+    taps, clock = read_taps(given)
+    with blame(given):
+        clock.join(read_clock(fields.get("dt"), STATIC))
+    return taps, read_blocks(fields.get("blocks") or fields.child("blocks", []), ("ltv",))
 
 
 def _read_time_base(fields: Field, system: StateSpace | Array) -> Discretisation | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from flint import ctx
 
 import certify
 from certify.checker import linf
@@ -152,3 +153,41 @@ def test_only_an_unstable_system_has_an_infinite_norm(system):
     assert prove("lower", {"num": [1], "den": [1, -1], "dt": 1}, [1], np.inf, pole=1)
     with pytest.raises(Rejected, match="not proved unstable"):
         prove("lower", system, [2 if system is TURN else 1], np.inf, pole=1)
+
+
+@pytest.mark.parametrize(
+    ("side", "bound", "evidence"),
+    [
+        ("upper", 4, {"pieces": [{"taps": 2, "scalings": [np.eye(2)]}]}),
+        ("upper", 4, {"pieces": [{"taps": 2, "polytopes": [SQUARE]}]}),
+        (
+            "upper",
+            4,
+            {"pieces": [{"taps": 2, "polytopes": [{"facets": [[1, 0], [0, 1]] * 2, "bases": [[1, 2]]}]}]},
+        ),
+        ("lower", 2, policy(FOLLOW | {"eigenvector": AXES})),
+        ("lower", 2, policy(FOLLOW)),
+    ],
+)
+def test_the_memory_is_bounded(monkeypatch, side, bound, evidence):
+    assert prove(side, TURN, [2], bound, **evidence)
+    monkeypatch.setattr("certify.checker.linf.evidence.ENTRIES", 7)
+    with pytest.raises(Rejected, match="too much memory"):
+        prove(side, TURN, [2], bound, **evidence)
+
+
+def test_a_low_working_precision_does_not_round_the_bound_of_a_block():
+    problem = certify.load_problem(
+        {"kind": "linf", "system": {"taps": [1]}, "blocks": [{"type": "ltv", "bound": 1.0001}]}
+    )
+    with ctx.workprec(10):
+        assert problem.impulse.tails
+    evidence = {"bound": 1.00001, "pieces": [{"taps": 1, "scalings": [[[1]]]}]}
+    with pytest.raises(Rejected, match="only proved to grow"):
+        prove_side(problem, linf, "upper", Field(evidence))
+
+
+@pytest.mark.parametrize("dt", [0, 2, "soon"])
+def test_the_time_base_beside_taps_is_not_ignored(dt):
+    with pytest.raises(certify.InputError):
+        certify.load_problem({"kind": "linf", "system": {"taps": [1], "dt": 1}, "blocks": ltv(1), "dt": dt})

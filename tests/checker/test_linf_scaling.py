@@ -147,6 +147,23 @@ def test_the_l2_bounds_prove_the_gain_and_no_more(evidence, reason):
         prove("lower", TURN, 2.001, {"piece": 0, **evidence}, norm="l2")
 
 
-def test_a_tree_says_nothing_about_l2(forest):
+def one_leaf(taps, duals):
+    """A tree for one scalar block, whose only scaling is 1."""
+    leaf = {"rows": list(range(1, len(duals) + 1)), "duals": duals}
+    return {"blocks": [0], "taps": len(taps), "basis": [[[1]]], "unit": 1, "trees": [[leaf]]}
+
+
+@pytest.mark.parametrize("more", [{}, {"pole": 0}])
+def test_a_tree_says_nothing_about_l2(more):
+    # The l1 norm is 0.9, and the peak gain 0.671.
+    taps = [0.3, 0.3, -0.3]
+    assert prove("lower", taps, 0.89, one_leaf(taps, [1]), blocks=ltv(1))
     with pytest.raises(Rejected):
-        prove("lower", TWO_TAPS, 3.0, forest, norm="l2")
+        prove("lower", taps, 0.89, one_leaf(taps, [1]) | more, blocks=ltv(1), norm="l2")
+
+
+def test_duals_whose_terms_overflow_in_a_partial_sum_prove_nothing():
+    taps, duals = [0.45, 0.45], np.array([1.5, -1, -1, 1, 1])
+    assert prove("lower", taps, 0.89, one_leaf(taps, duals), blocks=ltv(1))
+    with pytest.raises(Rejected, match="duals do not prove the bound"):
+        prove("lower", taps, 0.91, one_leaf(taps, 1e308 * duals), blocks=ltv(1))

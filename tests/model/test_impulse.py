@@ -37,6 +37,13 @@ def test_intervals_hold_the_exact_result(seed, width):
     assert (abs(x) <= balls.exact(a.magnitude)).all()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_partial_sum_that_overflows_gives_no_false_end(sign):
+    with np.errstate(over="ignore"):
+        zero = Intervals.of(sign * 1e308 * np.array([1, 1, -1, -1])).sum()
+    assert zero.low <= 0 <= zero.high
+
+
 def test_an_inverse_is_enclosed_or_refused():
     matrix = np.array([[1, 1], [1, 1 + 1e-9]])
     assert holds(Intervals.inverse(matrix), balls.solve(balls.exact(matrix), balls.identity(2)))

@@ -12,6 +12,12 @@ from certify.model.matrices import Array
 
 # The most multiplications that one step of a proof may take.
 WORK = 2e10
+# The most doubles in one array that evidence may ask for.
+ENTRIES = 5e7
+
+
+def require_room(entries: int, what: str) -> None:
+    require(entries <= ENTRIES, f"{what} would take too much memory")
 
 
 def read_array(field: Field, *shape: int | None) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import acb_mat, arb
 
-from certify.checker.linf.evidence import read_array, read_grouped, read_picks, spanning_rows
+from certify.checker.linf.evidence import read_array, read_grouped, read_picks, require_room, spanning_rows
 from certify.checker.outcome import require
 from certify.checker.spectrum import eigenvalue_enclosures
 from certify.model.balls import complex_balls, round_down
@@ -21,6 +21,7 @@ from certify.model.matrices import Array
 
 # The largest Ξ whose eigenvalue is enclosed directly.
 DIRECT_SIDE = 400
+_DOUBLES_A_BALL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,8 @@ class Policy:
 
     def apply(self, points: Sequence[Array]) -> list[Intervals]:
         """Ξx, where ``points[I]`` has the shape (points, size, vectors)."""
+        terms = sum(picks.size * x[0].size for x, picks in zip(points, self.positions, strict=True))
+        require_room(terms, "the policy")
         inputs = [
             (Intervals.of(x[picks]) * weights[..., None, None]).sum(2)
             for x, picks, weights in zip(points, self.positions, self.weights, strict=True)
@@ -75,6 +78,7 @@ class Policy:
             row = []
             for J, inputs in enumerate(spans(self.sizes)):
                 picks, part = self.positions[J][own], taps[:, None, outputs, inputs]
+                require_room(_DOUBLES_A_BALL * part.size * picks.shape[2], "the policy")
                 sums = np.zeros((len(picks), self.counts[J], *part.shape[2:]), object)
                 for point, weights in enumerate(self.weights[J][own].astype(object)):
                     np.add.at(sums[point], picks[point], part * weights[..., None, None])

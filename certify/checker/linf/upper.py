@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from certify.checker.linf.evidence import WORK, read_array, read_picks, spanning_rows
+from certify.checker.linf.evidence import WORK, read_array, read_picks, require_room, spanning_rows
 from certify.checker.outcome import require
 from certify.model import limits
 from certify.model.fields import Field
@@ -33,10 +33,12 @@ def _spread(blocks: Sequence[Array]) -> Array:
 
 def sandwich(response: Response, changes: Sequence[Array], sizes: Sequence[int]) -> Response:
     """D⁻¹MD, for the blocks of D, where M has zero rows and columns added to fit each block."""
+    entries = len(response.taps.mid) * sum(map(len, changes)) ** 2
+    require(entries * sum(sizes) <= WORK, "the scalings are too large")
+    require_room(entries, "the scaled taps")
     inverses = [Intervals.inverse(D)[:, :size] for D, size in zip(changes, sizes, strict=True)]
     left = Intervals(_spread([part.mid for part in inverses]), _spread([part.rad for part in inverses]))
     right = _spread([D[:size] for D, size in zip(changes, sizes, strict=True)])
-    require(response.taps.mid.size * len(left.mid) ** 2 <= WORK * sum(sizes), "the scalings are too large")
     tail = left.magnitude @ Intervals.of(response.tail) @ abs(right)
     return Response(left @ response.taps @ right, tail.magnitude)
 
@@ -64,9 +66,10 @@ class _Polytope:
     reach: Array
 
     @staticmethod
-    def read(field: Field, size: int) -> "_Polytope":
+    def read(field: Field, size: int, channels: int) -> "_Polytope":
         facets = read_array(field["facets"], None, size)
         positions, signs = read_picks(field["bases"], len(facets), None, size)
+        require_room(positions.size * channels, field.path)
         bases = facets[positions] * signs[:, :, None]
         reach = above(Intervals.inverse(spanning_rows(facets)).magnitude.sum(axis=1), size)
         return _Polytope(facets, bases, np.linalg.inv(bases), reach)
@@ -92,10 +95,12 @@ class _Polytope:
 
 def polytope_gain(response: Response, sizes: Sequence[int], polytopes: Field) -> float:
     """The largest support of TP along a facet of P."""
-    bodies = [_Polytope.read(*pair) for pair in zip(polytopes.items(len(sizes)), sizes, strict=True)]
+    fields = zip(polytopes.items(len(sizes)), sizes, strict=True)
+    bodies = [_Polytope.read(field, size, sum(sizes)) for field, size in fields]
     count, height = len(response.taps.mid), sum(len(body.facets) for body in bodies)
     width = sum(sum(sizes) * size + body.bases.size for body, size in zip(bodies, sizes, strict=True))
     require(count * height * width <= WORK * max(sizes), "the polytopes are too large for this many taps")
+    require_room(height * sum(sizes), "the facets")
     facets = _spread([body.facets for body in bodies])
     reach = np.concatenate([body.reach for body in bodies])
     total = (abs(facets) @ (Intervals.of(response.tail) @ reach[:, None])).magnitude[:, 0]

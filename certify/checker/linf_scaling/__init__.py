@@ -46,7 +46,9 @@ def _prove_energy(system: StateSpace, loop: Loop, bound: float, evidence: Field)
 
 
 def prove_lower(problem: LinfScalingProblem, bound: float, evidence: Field) -> None:
-    if problem.norm == "l2" and not evidence.has("pole"):
+    if evidence.has("pole"):
+        linf.prove_lower(problem, bound, evidence)
+    elif problem.norm == "l2":
         # A piece is a subquotient of the loop, so its least scaled H∞ norm is no larger than the loop's.
         loop = problem.pieces[evidence["piece"].integer(0, len(problem.pieces) - 1)]
         if evidence.has("signals"):

@@ -57,7 +57,6 @@ class Relaxation:
         for span in spans(sides):
             mask[span, span] = True
         self.rows, self.columns = np.nonzero(mask)
-        self._by_row = np.eye(self._side)[self.rows]
 
     def ranges(self, box: Box) -> Array:
         """Lower and upper ends of X, for E in the box and ‖X‖₁ ≤ 1.
@@ -90,10 +89,10 @@ class Relaxation:
         mu, Lambda = np.maximum(mu, 0), Lambda.reshape(X[0].shape)
         nu = Intervals.of(_SIGNS * np.maximum(_SIGNS * planes.reshape(6, *X[0].shape[:2], -1), 0))
         E, x_ends = np.transpose(box), X[_X_ENDS][..., self.rows]
-        whole = _between(E)
+        whole, by_row = _between(E), np.eye(self._side)[self.rows]
         with_e = nu * np.vstack([E[_E_ENDS], whole.mid, whole.mid])[:, None, None]
-        slope_x = with_e.sum(0) @ self._by_row
-        slope_modulus = ((nu[5] - nu[4]) * whole.rad) @ self._by_row + mu[:, None]
+        slope_x = with_e.sum(0) @ by_row
+        slope_modulus = ((nu[5] - nu[4]) * whole.rad) @ by_row + mu[:, None]
         slope_e = (Lambda @ self.taps.transpose(0, 2, 1)).sum(0)[self.rows, self.columns]
         kinks = np.stack([X[0], X[1], np.clip(0, X[0], X[1])])
         terms = (
