@@ -12,6 +12,8 @@ from solvers.sampled.loop import Array
 
 _DENSE = 120
 _STARTS = 4
+# The most aliases times events, which is what the cost of a proof grows with.
+_WORK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +92,23 @@ def _eigenvalue(slots: Slots, delta: Array) -> complex:
     return complex(values[np.abs(values).argmax()])
 
 
+def _alias_count(aliases: Aliases, structure: Structure, angle: float, loss: float) -> int:
+    """How many of the lowest aliases hold all but the share ``loss`` of λ, by the thinned response."""
+    slots = aliases.at(np.array([angle]))
+    shares, places = (
+        _iterate(slots, structure, 20)[2][0],
+        np.abs(slots.frequency[0]) * aliases.loop.period / np.pi,
+    )
+    order = np.argsort(places)
+    enough = np.searchsorted(np.cumsum(shares[order]), (1 - loss) * shares.sum())
+    return int(1.3 * places[order[min(enough, len(order) - 1)]]) + 16 * len(aliases.loop.times)
+
+
 def perturbation(
-    aliases: Aliases, structure: Structure, angle: float, loss: float, most: int
+    aliases: Aliases, structure: Structure, angle: float, loss: float, limit: int
 ) -> Perturbation:
-    """The best Δ found at ``angle``, on as few as give all but the share ``loss`` of what ``most`` give."""
+    """The best Δ found at ``angle``, on at most ``limit`` aliases, and on no more than lose about ``loss``."""
+    most = min(_alias_count(aliases, structure, angle, 4 * loss), limit, _WORK // len(aliases.loop.times))
     indices = np.arange(most) - most // 2
     slots = aliases.on(np.array([angle]), indices)
     tries = [_iterate(slots, structure, 40, seed) for seed in range(_STARTS)]

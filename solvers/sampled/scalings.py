@@ -48,6 +48,11 @@ class Scale:
         sections = np.concatenate([self.sections, section], axis=1)
         return Scale(self.gains, sections, coupling, np.append(self.corners, frequency))
 
+    def turns(self) -> Array:
+        """The natural frequency of each quadratic or, where its roots are real, about that of the slower."""
+        damping, natural = np.exp(self.sections).reshape(-1, 2).T
+        return np.asarray(natural / np.maximum(2 * damping - 1, 1))
+
     def vector(self) -> Array:
         return np.concatenate([self.gains.ravel(), self.sections.ravel(), self.coupling.ravel()])
 

@@ -154,11 +154,17 @@ def gain_curve(aliases: Aliases, structure: Structure, scales: Scales, angles: A
     return _Scaled(aliases.at(angles), structure, scales).gains()
 
 
-def scaled_peak(aliases: Aliases, structure: Structure, scales: Scales, zooms: int = 4) -> Peak:
-    corners = np.concatenate([np.exp(scale.sections[..., 1]).ravel() for scale in scales])
-    folded = np.abs(np.angle(np.exp(1j * corners * aliases.loop.period)))
+def _grid(aliases: Aliases, scales: Scales) -> Array:
+    """The loop's own angles, with those at which the scalings turn and one below them all."""
     grid = aliases.angles()
-    grid = np.union1d(grid, np.clip(folded, grid[0], grid[-1]))
+    turns = np.concatenate([scale.turns() for scale in scales]) * aliases.loop.period
+    lowest = min(grid[0], turns.min(initial=math.inf) / 30)
+    folded = np.abs(np.angle(np.exp(1j * turns)))
+    return np.union1d(grid, np.clip(np.append(folded, lowest), lowest, grid[-1]))
+
+
+def scaled_peak(aliases: Aliases, structure: Structure, scales: Scales, zooms: int = 4) -> Peak:
+    grid = _grid(aliases, scales)
     angles, gains = sweep(partial(gain_curve, aliases, structure, scales), grid, zooms)
     chosen = local_peaks(gains)[:4]
     highest = grid[np.argsort(-gains[np.isin(angles, grid)])[: _WORKING - len(chosen)]]

@@ -79,9 +79,7 @@ class _Witnesses:
             return False
         aliases, blocks = Aliases(loop), fixed(self.network, values.tolist()).structure
         angle = estimate(aliases, structure, 6)[1] if angle is None else angle
-        # What is lost with the aliases left out falls, at worst, in inverse proportion to their number.
-        most = int(min(len(loop.times) * 16 + 2 / tol, limits.ALIASES))
-        found = perturbation(aliases, structure, angle, tol / 20, most)
+        found = perturbation(aliases, structure, angle, tol / 20, limits.ALIASES)
         value = found.eigenvalue * _INSIDE
         if not abs(value) > 0:
             return False

@@ -27,7 +27,7 @@ def leaf(scales: Scales) -> dict[str, Any]:
 
 def _offer(run: Run, estimate: float, scales: Scales) -> None:
     tol = tolerance(run)
-    for slack in sorted((tol / 10, tol / 2, 3 * tol, 3e-3, 0.03, 0.3, 9.0)):
+    for slack in sorted({tol / 10, tol / 2, 4 * tol, 4e-3, 0.03, 0.3, 9.0}):
         level = max(estimate, 1 / FARTHEST) * (1 + slack)
         if level >= run.upper or run.offer_upper(level, {"extent": 2 / level, "tree": [leaf(scales)]}):
             return

@@ -5,11 +5,9 @@ sampler only through a strictly proper system, and so do impulses on their way t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 from certify.model.blocks import Structure
 from certify.model.fields import Field
-from certify.model.interconnection import Interconnection
 from certify.model.matrices import Array
 from certify.model.sampled.network import Network
 
@@ -37,22 +35,6 @@ def feeding(direct: Array, rows: Iterable[int], pairs: Mapping[int, int]) -> set
         found |= fresh
         pending += [pairs[column] for column in fresh if column in pairs]
     return found
-
-
-def filtered_form(model: Interconnection) -> Interconnection:
-    """Of the two forms of a scalar system, one whose dynamic uncertainty comes before its lags, if any.
-
-    Transposing a scalar system with scalar blocks leaves it unchanged, and reverses the order of its parts.
-    """
-    if model.free != (1, 1) or any(
-        block.type == "full" and block.rows * block.columns > 1 for block in model.structure
-    ):
-        return model
-    pairs, last = real_channels(model.structure), model.structure.shape[0]
-    if feeding(model.system.D, [last], pairs) <= {*pairs, last}:
-        return model
-    turned = model.system.transposed()
-    return replace(model, system=turned) if feeding(turned.D, [last], pairs) <= {*pairs, last} else model
 
 
 def require_filtered(network: Network, owners: Mapping[str, Field], samplers: Sequence[Field]) -> None:

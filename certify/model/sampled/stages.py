@@ -9,7 +9,6 @@ from certify.model.blocks import TIME_INVARIANT, Block, Structure
 from certify.model.fields import Field
 from certify.model.interconnection import Interconnection, read_uncertain_system
 from certify.model.matrices import size_text
-from certify.model.sampled.filtering import filtered_form
 from certify.model.sampled.network import Sampler, read_sampler
 from certify.model.scope import Scope
 from certify.model.statespace import StateSpace, diagonal
@@ -102,7 +101,7 @@ def read_stage(scope: Scope, field: Field, position: int) -> Stage:
             return Hold()
         if mark == "uncertainty":
             return _read_uncertainty(scope, field, position)
-    return filtered_form(read_uncertain_system(scope, field))
+    return read_uncertain_system(scope, field)
 
 
 def is_analog(system: StateSpace) -> bool:
