@@ -1,5 +1,7 @@
 """The reduction to M and Δ: the same function, the same modes, and few repetitions."""
 
+import hashlib
+
 import control
 import numpy as np
 import pytest
@@ -91,6 +93,7 @@ def test_no_mode_is_added_and_repeated_uses_are_merged(text, states, repeated):
         ("G - G + 1/(s + 1)", 1),
         ("k*Stuck + W", 3),
         ("k*[1 0]*diag(W, 1/(s - 2))*[1; 1]", 2),
+        ("[1, -1]*diag(G, Twin)*[1; 1] + W", 1),
         ("k/s * feedback(1, 1/s)", 0),
         ("feedback(k*(s - 1)/(s + 1), 1/(s - 1))", 1),
         ({"num": [1, "-a"], "den": [1, "1 - a", "-a"]}, 1.5),
@@ -185,3 +188,18 @@ def test_systems_side_by_side_share_their_parameters():
     joined = side_by_side(parts)
     assert copies(joined) == {"k": 2, "a": 1}
     assert closed_response(joined, [1.0, -1.0], 1.0) == pytest.approx(np.diag([12 / 2.2, 3, 1 / 13]))
+
+
+def test_the_coordinates_that_certificates_refer_to_never_change():
+    """Evidence is in the coordinates of M. A change here rejects stored certificates: raise the format."""
+    digest = hashlib.sha256()
+    for text in (
+        "(kp + ki/s)*wn^2/(s^2 + 2*zeta*wn*s + wn^2)",
+        "k*(s + a)*(s + b)/((s + c)*(s + m))",
+        "Two*K",
+        "P + P*W*D",
+    ):
+        for performance in (True, False):
+            system = model(text, "loop", performance=performance).system
+            digest.update(str([each.tolist() for each in (system.A, system.B, system.C, system.D)]).encode())
+    assert digest.hexdigest()[:16] == "9151014031e8efed"

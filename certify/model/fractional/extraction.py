@@ -69,7 +69,7 @@ def balanced(form: Lft) -> Lft:
         if np.all(abs(shifts - before) < 1 / 16):
             break
     matrix = form.matrix.copy()
-    for channel in np.flatnonzero(shifts.round()):
+    for channel in np.flatnonzero(shifts.round()).tolist():
         scale = balls.rational(2) ** round(float(shifts[channel]))
         matrix[channel] /= scale
         matrix[:, channel] *= scale

@@ -130,9 +130,11 @@ def by_rows(entries: Sequence[Sequence[Ratio]], ring: Ring) -> Lft:
 
 
 def factors(polynomial: fmpq_mpoly, ring: Ring) -> list[fmpq_mpoly]:
-    """The irreducible factors with their repeats, from the highest degree in s down."""
+    """The monic irreducible factors with their repeats, from the highest degree in s down."""
     ring.effort.spend(200 * len(polynomial))
-    found = [factor for factor, count in polynomial.factor()[1] for _ in range(count)]
+    found = [
+        each / each.leading_coefficient() for each, count in polynomial.factor()[1] for _ in range(count)
+    ]
     return sorted(found, key=lambda factor: (-factor.degrees()[0], factor.monoms(), factor.coeffs()))
 
 

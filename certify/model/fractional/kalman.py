@@ -77,7 +77,8 @@ def _spans_all(signals: Array, form: Lft) -> bool:
 def _reachable_space(form: Lft, effort: Effort) -> Space | None:
     """The least space that holds the inputs and that AΔ keeps; None if that is plainly all.
 
-    A rank modulo a prime is at most the true rank. So a space of that dimension from which nothing escapes is it.
+    A rank modulo a prime is at most the true rank. So a space of that dimension is the least, once it is
+    seen that nothing escapes it.
     """
     A, B, size = form.system.A, form.system.B, len(form.symbols)
     for field, work in ((QUICK, 0), (LONG, 2 * size**3)):

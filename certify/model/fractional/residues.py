@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from flint import fmpq, fmpz_mod_ctx, fmpz_mod_mat, nmod_mat
 
 from certify.model import balls
@@ -43,8 +44,8 @@ class Residues:
     def guessed_basis(self, rows: Array) -> tuple[Array, list[int]]:
         """An echelon basis of a span, with its pivots. It is the exact one if that has short entries."""
         echelon, rank = self.packed(rows).rref()
-        basis = balls.zeros(rank, rows.shape[1])
-        basis.flat = [self._fraction(int(entry)) for entry in echelon.entries()[: basis.size]]
+        fractions = [self._fraction(int(entry)) for entry in echelon.entries()[: rank * rows.shape[1]]]
+        basis = np.array(fractions, object).reshape(rank, rows.shape[1])
         return basis, [next(column for column, entry in enumerate(row) if entry != 0) for row in basis]
 
 
