@@ -4,6 +4,7 @@ Floating point only chooses a congruence S. If ‖S*HS − I‖ < 1 in balls the
 is invertible and H is positive definite.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,9 @@ def _congruence(matrix: acb_mat) -> acb_mat | None:
     centre = centre * units * units[:, None]
     if not np.isfinite(centre).all():
         return None
+    with suppress(np.linalg.LinAlgError):
+        # A triangular S has half the entries to multiply.
+        return complex_balls(np.triu(units[:, None] * np.linalg.inv(np.linalg.cholesky(centre)).conj().T))
     values, vectors = np.linalg.eigh(centre)
     if values[0] < -1e-12:
         return None

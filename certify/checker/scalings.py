@@ -103,7 +103,9 @@ def negative_along(response: Sequence[acb_mat], forms: Sequence[Multiplier]) -> 
     right = [first + second for first, second in zip(weighted, crossed, strict=True)]
     quadratic = _convolve([adjoint(term) for term in response], right)
     constant = _convolve([form.inputs for form in forms], _convolve(one, one))
-    return all(positive_definite(-(a + b)) for a, b in zip(quadratic, constant, strict=True))
+    # The middle coefficients are the ones that fail, so they go first.
+    order = sorted(range(len(quadratic)), key=lambda k: abs(2 * k + 1 - len(quadratic)))
+    return all(positive_definite(-(quadratic[k] + constant[k])) for k in order)
 
 
 def negative_on(matrix: acb_mat, form: Multiplier) -> bool:

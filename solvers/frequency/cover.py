@@ -16,6 +16,7 @@ from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
 from solvers.frequency.loop import Loop
 from solvers.frequency.response import along
+from solvers.mu.branch import cut_axes, solve_each
 from solvers.mu.scalings import Scalings
 from solvers.mu.structure import Array, adjoint
 from solvers.mu.upper import TOL, centres
@@ -93,25 +94,18 @@ class Cover:
     def _ends(self, frequencies: Array, boxes: Array) -> list[_End]:
         shifted, narrowed = self._graph(frequencies, boxes)
         structure = self.loop.structure
-        singular = np.linalg.slogdet(shifted)[0] == 0
-        shifted[singular] = np.nan
-        matrices = np.linalg.solve(shifted.swapaxes(1, 2), narrowed.swapaxes(1, 2)).swapaxes(1, 2)
-        found = centres(matrices, structure, 1.0, self.tol, self.budget)
+        matrices = solve_each(shifted.swapaxes(1, 2), narrowed.swapaxes(1, 2)).swapaxes(1, 2)
+        found = centres(matrices, structure, 1.0, self.tol, self.budget, self.branch)
         weights = np.stack([np.einsum("kii->k", D).real for D in found.D], axis=1)
         weights /= (unit := np.exp(np.log(weights).mean(axis=1, keepdims=True)))
         flat = np.hstack([stack.reshape(len(matrices), -1) for stack in (*found.D, *found.G)]) / unit
-        parameters = self._influential(matrices, boxes) if self.branch else np.zeros(len(flat), int)
+        parameters = (
+            cut_axes(matrices, structure, found, np.ptp(boxes, axis=2) / 2)
+            if self.branch
+            else np.zeros(len(flat), int)
+        )
         bounds = np.where(np.isfinite(flat).all(axis=1), np.nan_to_num(found.bound, nan=np.inf), np.inf)
         return list(map(_End, flat, bounds.tolist(), parameters.tolist()))
-
-    def _influential(self, matrices: Array, boxes: Array) -> Array:
-        """The real parameter that carries most of the loop's gain."""
-        structure = self.loop.structure
-        gains = np.sqrt(structure.sum_inputs(structure.sum_outputs(np.abs(matrices) ** 2, 1), 2))
-        gains = np.nan_to_num(gains, nan=1.0)
-        gains /= np.abs(np.linalg.eigvals(gains)).max(axis=1)[:, None, None] + 1e-300
-        loops = np.einsum("kij,kji->ki", gains, gains + gains @ gains)[:, structure.real]
-        return np.asarray((np.sqrt(loops) + 1e-3 * (boxes[..., 1] - boxes[..., 0])).argmax(axis=1))
 
     def _holds(self, graph: tuple[Array, Array], first: Array, last: Array, shares: Array) -> Array:
         """Whether each blend keeps its slack at the samples, which include both ends."""
@@ -235,7 +229,7 @@ class Cover:
         tree, size = Tree(roots[0], priority, roots[1:]), 2 * len(roots) + 32
         while not settled(tree.worst) and not self.budget.expired():
             if tree.size >= size:
-                size *= 2
+                size += size // 2
                 if hopeless(self._obstacle(tree.worst), tree.size):
                     break
             tree.refine(split, settled, self.budget, batch=_BATCH, max_size=size)

@@ -1,5 +1,6 @@
 """Closing the bracket on a peak over frequency: cover the bands, and attack what cannot be covered."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -36,7 +37,10 @@ class Band:
 
 @dataclass
 class PeakSearch:
-    """``offer`` is shown the bands whenever they prove a level that is worth checking."""
+    """``offer`` is shown the bands whenever they prove a level that is worth checking.
+
+    The search ends with ``budget``, and makes no tree too large to be offered by the lower search's deadline.
+    """
 
     lower: LowerSearch
     tol: float
@@ -46,6 +50,7 @@ class PeakSearch:
     bands: list[Band] = field(init=False)
     out_of_time: bool = field(default=False, init=False)
     _aim: float = field(default=0.0, init=False)
+    _seconds_per_node: float = field(default=0.0, init=False)
     _offered: float = field(default=np.inf, init=False)
 
     def __post_init__(self) -> None:
@@ -67,7 +72,11 @@ class PeakSearch:
     def _publish(self) -> None:
         if self.level < self._offered:
             self._offered = self.level
+            start = time.monotonic()
             self.offer(self.bands)
+            # Half the nodes of a large tree are cuts, and its leaves share their enclosures.
+            nodes = 3 * sum(len(band.tree) for band in self.bands)
+            self._seconds_per_node = (time.monotonic() - start) / nodes
 
     def _beyond_scalings(self, obstacle: Obstacle, level: float) -> bool:
         """Whether the complex blocks defeat the scalings at this very point, so that no cutting helps."""
@@ -81,11 +90,13 @@ class PeakSearch:
         """Cover at ``level`` each band that is not yet, and return what stopped any."""
 
         def hopeless(obstacle: Obstacle, nodes: int) -> bool:
-            if nodes > _LONG:
+            if nodes > _LONG and self._offered == np.inf:
                 self._publish()
             self.lower.attack([obstacle], level)
             beyond = branch and self._beyond_scalings(obstacle, level)
-            return self.lower.level > level / (1 + _AIM * self.tol / 2) or beyond or nodes > _MOST_NODES
+            if nodes > _MOST_NODES or nodes * self._seconds_per_node > self.lower.budget.remaining():
+                budget.interrupt()
+            return self.lower.level > level / (1 + _AIM * self.tol / 2) or beyond
 
         pending = [band for band in self.bands if band.level > level]
         if not pending:
@@ -131,7 +142,7 @@ class PeakSearch:
         )
         if branching and not self._overtaken:
             failed = self._aim
-            if obstacles := self._attempt(self._aim, True, 0.6):
+            if obstacles := self._attempt(self._aim, True, 0.75):
                 self.lower.attack(obstacles, self._aim)
         if self.level > self._aim and not self._overtaken:
             self._narrow(failed, branching)

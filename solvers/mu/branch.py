@@ -54,14 +54,14 @@ def _middles(cells: list[Cell]) -> tuple[Array, Array]:
     return (low + high) / 2, (high - low) / 2
 
 
-def _solve_each(matrices: Array, right: Array) -> Array:
+def solve_each(matrices: Array, right: Array) -> Array:
     """matrices⁻¹ right, with NaN where there is no inverse."""
     singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
     safe = np.where(singular[:, None, None], np.eye(matrices.shape[1]), matrices)
     return np.where(singular[:, None, None], np.nan, np.linalg.solve(safe, right))
 
 
-def _axes(matrices: Array, structure: Structure, found: Scalings, radii: Array) -> Array:
+def cut_axes(matrices: Array, structure: Structure, found: Scalings, radii: Array) -> Array:
     """For each cell, the real block whose signals are furthest from a real ratio, by what that costs.
 
     The inverse of the slack is nearly the dual matrix: the covariance of the inputs that hold the bound up.
@@ -109,13 +109,13 @@ class BoxSearch:
     def _closed(self, points: Array) -> Array:
         """M with the real blocks closed at θ = ``points``."""
         loop = np.eye(len(self.matrix)) - self.matrix @ self._real_delta(points)
-        return _solve_each(loop, np.broadcast_to(self.matrix, (len(points), *self.matrix.shape)))
+        return solve_each(loop, np.broadcast_to(self.matrix, (len(points), *self.matrix.shape)))
 
     def _bound(self, cells: list[Cell], budget: Budget) -> None:
         centres, radii = _middles(cells)
         shifted = self._per_output(radii, 1.0)[:, :, None] * self._closed(centres)
         found = upper_bounds(shifted, self.structure, self.tol / 4, self._level * _INSIDE, budget)
-        axes = _axes(shifted, self.structure, found, radii)
+        axes = cut_axes(shifted, self.structure, found, radii)
         for G, radius in zip(found.G, radii.T, strict=True):
             G *= radius[:, None, None]
         for index, cell in enumerate(cells):

@@ -19,6 +19,8 @@ from solvers.mu.terms import Frame, Terms
 
 _STEPS = 80
 _TO_BOUNDARY = 0.95
+# A promise below this is a fair estimate.
+_SURE = 0.02
 FLOOR = 1e-70
 
 
@@ -195,12 +197,22 @@ def _guarded(step: Callable[[Iterate], Iterate], point: Iterate) -> Iterate:
 
 
 def advance(
-    step: Callable[[Iterate], Iterate], point: Iterate, tol: float, enough: Array, budget: Budget | None
+    step: Callable[[Iterate], Iterate],
+    point: Iterate,
+    tol: float,
+    enough: Array,
+    budget: Budget | None,
+    hasty: bool = False,
 ) -> Iterate:
-    """Step each matrix until it promises less than ``tol``, or its level is below ``enough``."""
+    """Step each matrix until it promises less than ``tol``, or its level is below ``enough``.
+
+    With ``hasty``, also stop where the promise falls well short of reaching ``enough``.
+    """
     final, active = point, np.arange(len(point.x))
     for _ in range(_STEPS):
         going = (point.promise > tol) & (point.level > enough[active])
+        if hasty:
+            going &= (point.promise > _SURE) | (point.level * (1 - 3 * point.promise) < enough[active])
         if not going.all():
             final.put(active[~going], point.take(~going))
             point, active = point.take(going), active[going]
@@ -211,10 +223,17 @@ def advance(
     return final
 
 
-def minimise(terms: Terms, matrices: Array, tol: float, enough: Array, budget: Budget | None) -> Iterate:
+def minimise(
+    terms: Terms, matrices: Array, tol: float, enough: Array, budget: Budget | None, hasty: bool = False
+) -> Iterate:
     """Lower λ to the relative tolerance ``tol``. The matrices must be balanced."""
     return advance(
-        lambda point: _step(terms, point), start(terms, matrices), tol, np.maximum(enough, FLOOR), budget
+        lambda point: _step(terms, point),
+        start(terms, matrices),
+        tol,
+        np.maximum(enough, FLOOR),
+        budget,
+        hasty,
     )
 
 

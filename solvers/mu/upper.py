@@ -70,17 +70,18 @@ def centres(
     level: ArrayLike,
     tol: float = TOL,
     budget: Budget | None = None,
+    hasty: bool = False,
 ) -> Scalings:
     """Scalings far inside the set that proves μ < ``level``, so that they hold for nearby matrices too.
 
     ``level`` is positive and finite, one for all or one for each matrix. Where it was reached, the bound
-    is below it; elsewhere the result is that of ``upper_bounds``.
+    is below it; elsewhere the result is that of ``upper_bounds``, or with ``hasty`` a rough one.
     """
 
     def search(terms: Terms, levels: Array, stack: Array) -> Scalings:
         balanced = balance(stack, terms.structure, levels)
         goal = (levels / balanced.unit) ** 2
-        point = minimise(terms, balanced.matrices, 2 * tol, goal, budget)
+        point = minimise(terms, balanced.matrices, 2 * tol, goal, budget, hasty)
         square = attained(terms, point)
         inside = square < goal
         stalled = ~(point.promise <= 2 * tol) & ~inside
