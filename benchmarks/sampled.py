@@ -6,6 +6,7 @@ import numpy as np
 
 import certify
 from benchmarks.common import apart, main, row, table, timed
+from certify.summary import bracket_text
 from tests import sampled_loops as loops
 from tests.cone_loops import HOLD, tf, uncertainty
 
@@ -40,7 +41,7 @@ def library():
     certify.solve(LIBRARY[0])
     for name in LIBRARY:
         certificate, *seconds = measured(name)
-        row(name, f"[{certificate.lower:.7g}, {certificate.upper:.7g}]", *seconds)
+        row(name, bracket_text(certificate.lower, certificate.upper), *seconds)
 
 
 def two_rates(question, events):
@@ -113,7 +114,15 @@ def random_loops():
             outside += certificate.lower > value * (1 + slack) or certificate.upper < value * (1 - slack)
             gaps.append(certificate.gap)
             seconds += solving
-        row(label, reference, count, int(outside), float(np.median(gaps)), max(gaps), seconds / count)
+        row(
+            label,
+            reference,
+            count,
+            "" if math.isnan(value) else int(outside),
+            float(np.median(gaps)),
+            max(gaps),
+            seconds / count,
+        )
 
 
 if __name__ == "__main__":

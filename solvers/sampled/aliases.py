@@ -60,7 +60,7 @@ class Aliases:
 
     def __init__(self, loop: Loop, detail: int = 2) -> None:
         self.loop, self._detail, n = loop, detail, len(loop.flow.A)
-        analog = np.hstack(loop.flow[:2]).any(axis=1)
+        analog = np.asarray(np.hstack([loop.flow.A, loop.flow.B]).any(axis=1))
         factors = [_factored(jump, analog) for jump in loop.jumps]
         self._reads = np.vstack([factors[owner][1] for owner in loop.owners])
         self._event = np.repeat(

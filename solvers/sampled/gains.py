@@ -68,7 +68,8 @@ def critical_frequency(loop: Loop, alpha: complex) -> float:
     """The signed alias, in rad/s, that carries most of the least stable mode's samples at the taps."""
     values, vectors = np.linalg.eig(loop.state_maps(np.array([alpha]))[0])
     mode = int(np.abs(values).argmax())
-    state, samples = vectors[:, mode], {}
+    state = vectors[:, mode]
+    samples: dict[int, list[tuple[float, Array]]] = {}
     for owner, time, transition in zip(loop.owners, loop.times, loop.transitions, strict=True):
         jump = loop.jumps[owner]
         samples.setdefault(owner, []).append((time, jump.C @ state))

@@ -74,7 +74,7 @@ class Loop:
 
     def multipliers(self) -> Array:
         """The eigenvalues of the nominal map over one period."""
-        return np.linalg.eigvals(_finite(self.state_maps(np.zeros(1))))[0]
+        return np.linalg.eigvals(_finite(self.state_maps(np.zeros(1)))[0])
 
     def radii(self, alphas: Array) -> Array:
         return np.asarray(np.abs(np.linalg.eigvals(_finite(self.state_maps(alphas)))).max(axis=-1))

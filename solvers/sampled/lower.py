@@ -107,7 +107,7 @@ def _alias_count(aliases: Aliases, structure: Structure, angle: float, loss: flo
 def perturbation(
     aliases: Aliases, structure: Structure, angle: float, loss: float, limit: int
 ) -> Perturbation:
-    """The best Δ found at ``angle``, on at most ``limit`` aliases, and on no more than lose about ``loss``."""
+    """The best Δ found at ``angle``, on up to ``limit`` aliases: those that hold all but ``loss`` of λ."""
     most = min(_alias_count(aliases, structure, angle, 4 * loss), limit, _WORK // len(aliases.loop.times))
     indices = np.arange(most) - most // 2
     slots = aliases.on(np.array([angle]), indices)

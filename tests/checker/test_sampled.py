@@ -69,9 +69,9 @@ def test_an_equilibrium_shows_a_radius_of_one_and_no_more():
     rejected("not shown to reach", "lower", GAIN, math.inf, {"nominal": True, **POWER})
 
 
-def test_too_many_events_are_not_gone_through():
-    unrelated = integrator_loop("stability", {"sample": 0.1 / math.pi}, HOLD)
-    rejected("too many events", "upper", unrelated, 0.9, POWER)
+def test_too_many_events_are_not_gone_through(monkeypatch):
+    monkeypatch.setattr(limits, "SAMPLED_EVENTS", 0)
+    rejected("too many events", "upper", STABILITY, 0.9, POWER)
 
 
 def test_gain():

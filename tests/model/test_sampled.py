@@ -162,3 +162,9 @@ def test_a_bad_problem_is_refused_by_its_field(problem, field, cause):
         certify.load_problem(problem)
     assert caught.value.field == field
     assert cause in caught.value.cause
+
+
+def test_the_width_of_the_signal_may_change_round_the_ring():
+    widen, narrow = [[1], [2], [3]], {"A": 0, "B": [[1, 1]], "C": 1}
+    stages = SAMPLE, widen, HOLD, SAMPLE, [[1, 0, 0], [0, 1, 1]], HOLD, SAMPLE, HOLD, narrow
+    assert radius(ring("stability", *stages)) == pytest.approx(1 - 0.1 * 6)

@@ -25,6 +25,8 @@ _ANALYSES = {
 def _note_timing(problem: SampledProblem, run: Run) -> None:
     network = problem.network
     run.report(common_period=float(network.period), events=network.events)
+    if not all(controller.held for controller in network.controllers):
+        run.note("a sampler has no hold after it, so its samples act as impulses")
     reads, drives = network.ports[0]
     if len(network.controllers) == 1 and nonzero(network.plant.D[reads, drives]):
         run.note("the hold feeds straight through to the sampler, which reads the value held before it fires")

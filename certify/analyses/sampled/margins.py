@@ -128,7 +128,8 @@ class _Search:
         return _size(self.shape, alpha), True
 
     def close(self) -> None:
-        run, seeds, degree = self.run, [], guardian_degree(self.opened, self.shape)
+        run, degree = self.run, guardian_degree(self.opened, self.shape)
+        seeds: list[complex] = []
         by_discs = self.offer_disc if self.shape == DISC else self.offer_chain
         if self.shape in ENDS:
             run.offer_upper(ENDS[self.shape], {})

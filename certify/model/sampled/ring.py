@@ -13,6 +13,7 @@ from certify.model import balls, limits
 from certify.model.blocks import Structure
 from certify.model.fields import Field
 from certify.model.interconnection import Interconnection, side_by_side
+from certify.model.matrices import Array
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.network import Controller, Network, Sampler
 from certify.model.sampled.stages import Factor, Hold, Stage, Uncertainty, is_analog, read_stage
@@ -141,19 +142,18 @@ def _sections(stages: list[Sized], fields: list[Field], bus: _Bus) -> list[_Sect
     return sections
 
 
+def _spread(shared: int, own: list[int], turn: int) -> Array:
+    """Gives part i the ``shared`` channels, and the ``own[i]`` others that form group i + ``turn``."""
+    unit = balls.identity(shared + sum(own))
+    groups = np.split(np.roll(unit[shared:], -own[-1] * turn, axis=0), np.cumsum(own)[:-1])
+    return np.vstack([block for group in groups for block in (unit[:shared], group)])
+
+
 def _plant(parts: list[StateSpace], channels: tuple[int, int]) -> StateSpace:
     """The analog parts side by side. They share w and z, and part i feeds sampler i + 1."""
-    spread, gather = [], []
-    for axis, maps in ((1, spread), (0, gather)):
-        shared = channels[axis]
-        own = [part.shape[axis] - shared for part in parts]
-        order = list(range(len(parts))) if axis else [len(parts) - 1, *range(len(parts) - 1)]
-        unit = balls.identity(shared + sum(own))
-        for index, size in enumerate(own):
-            start = shared + sum(own[other] for other in order[: order.index(index)])
-            maps.append(unit[[*range(shared), *range(start, start + size)]])
-    joined = StateSpace.static(np.vstack(gather).T) @ diagonal(*parts) @ StateSpace.static(np.vstack(spread))
-    return replace(joined, clock=CONTINUOUS)
+    gather = _spread(channels[0], [part.shape[0] - channels[0] for part in parts], 1).T
+    spread = _spread(channels[1], [part.shape[1] - channels[1] for part in parts], 0)
+    return replace(StateSpace.static(gather) @ diagonal(*parts) @ StateSpace.static(spread), clock=CONTINUOUS)
 
 
 def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
