@@ -24,6 +24,7 @@ from solvers.mu.upper import TOL, centres
 # Between its ends, a cell keeps this share of their slack, which leaves the checker room for its remainders.
 _KEPT = 0.1
 _BATCH = 128
+_LONG_CUTS = 2
 _NARROWEST_BOX = 2.0**-24
 
 
@@ -171,8 +172,9 @@ class Cover:
         return judged
 
     def _cut(self, cell: _Cell) -> Split[_Cell] | None:
-        """Cut the box where an end has no scalings, and the interval where both have."""
-        if cell.excess < 1:
+        """Cut the interval where both ends have scalings, or one end of a long one has; else the box."""
+        one_end = any(end and end.bound < 1 for end in cell.ends)
+        if cell.excess < 1 or (self.branch and one_end and cell.cuts < _LONG_CUTS):
             at = float(along(cell.low, cell.high, 0.5))
             if cell.cuts >= self.cuts or not cell.low < at < cell.high:
                 return None
