@@ -31,7 +31,7 @@ STAGES = 200
 # Past these, a sampled loop is answered by the methods that still fit.
 SAMPLED_EVENTS = 50_000
 LIFTED_EVENTS = 1000
-GUARDIAN_DEGREE = 400
+GUARDIAN_DEGREE = 600
 ALIAS_RANK = 150
 ALIASES = 16_384
 SCALING_STATES = 200

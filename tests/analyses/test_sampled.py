@@ -120,7 +120,6 @@ def test_loops_may_be_broken_at_the_hold():
 def test_discs_give_the_margins_of_loops_too_large_for_the_exact_test(monkeypatch):
     exact = solve(single_rate(question="gain-phase-margin"))
     monkeypatch.setattr(limits, "GUARDIAN_DEGREE", 0)
-    monkeypatch.setattr(margins, "_QUICK_DEGREE", 0)
     by_discs = solve(single_rate(question="gain-phase-margin"))
     assert "cuts" in by_discs.document["evidence"]["lower"]
     assert_closes_on(by_discs, exact.lower, 1e-6)

@@ -24,9 +24,10 @@ from solvers.sampled.loop import Loop
 
 _ATTEMPTS = 4
 _DISCS = 500
-# The exact test takes about _SECONDS·degree³, so past _QUICK_DEGREE small gain is tried first.
-_QUICK_DEGREE = 100
-_SECONDS = 4e-7
+# The exact test takes up to _SECONDS·degree³. Small gain costs about states³, and is the quicker once the
+# degree is _QUICK_RATIO times the states.
+_QUICK_RATIO = 20
+_SECONDS = 2e-7
 # The most samples in a period for which separate gains, one repeated block for each loop, are bracketed.
 _INDEPENDENT_SAMPLES = 12
 _SCANS = {
@@ -134,11 +135,12 @@ class _Search:
         if self.shape in ENDS:
             run.offer_upper(ENDS[self.shape], {})
         size, limited = self._estimate([])
-        if degree > _QUICK_DEGREE:
+        too_large = degree > limits.GUARDIAN_DEGREE or run.budget.remaining() < _SECONDS * degree**3
+        if too_large or degree > _QUICK_RATIO * self.opened.flow.states:
             by_discs(size)
         if run.closed:
             return
-        if degree > limits.GUARDIAN_DEGREE or run.budget.remaining() < _SECONDS * degree**3:
+        if too_large:
             run.stop("the loop is too large for the exact test, so the lower bound is by small gain")
             return
         while (
@@ -146,7 +148,7 @@ class _Search:
         ):
             seeds.append(seed)
             size, limited = self._estimate(seeds)
-        if not run.lower:
+        if not run.lower and not run.done:
             by_discs(size)
 
 
