@@ -14,6 +14,7 @@ import numpy as np
 from solvers.sampled.loop import Array, Loop, System
 
 _HIGHEST = 30_000
+_UNEVEN = 48
 _PEAKS = 3
 
 
@@ -80,7 +81,10 @@ class Aliases:
 
     def _thinned(self) -> tuple[Array, Array]:
         """All low aliases, those beside each pole, and fewer and fewer high ones, with the count of each."""
-        dense = self._detail * (self._firings + 2)
+        # With several samplers, neighbouring aliases differ, and thinning them out is less accurate.
+        dense = max(
+            self._detail * (self._firings + 2), _UNEVEN * (self._detail > 1 and len(self.loop.jumps) > 1)
+        )
         poles = np.abs(np.linalg.eigvals(self.loop.flow.A)) * self.loop.period / (2 * math.pi)
         top = min(max(_HIGHEST * self._firings, 30 * poles.max()), 1e9)
         sparse = np.geomspace(dense, top, int(self._detail**2 * math.log(top / dense)) + 2)

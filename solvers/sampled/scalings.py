@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from solvers.sampled.loop import Array, System
 
 _LOG_GAIN = 60.0
-_LOG_DAMPING = (math.log(0.05), math.log(30.0))
+_LOG_DAMPING = (math.log(0.02), math.log(30.0))
 _LOG_REACH = math.log(1e3)
 
 

@@ -13,7 +13,7 @@ from solvers.sampled.gains import FARTHEST
 from solvers.sampled.parameters import Family
 from solvers.sampled.upper import Peak, Scales, improve, scaled_peak, unit_scales
 
-_SECTIONS = 6
+_SECTIONS = 10
 
 
 def tolerance(run: Run) -> float:
@@ -27,7 +27,7 @@ def leaf(scales: Scales) -> dict[str, Any]:
 
 def _offer(run: Run, estimate: float, scales: Scales) -> None:
     tol = tolerance(run)
-    for slack in sorted({tol / 10, tol / 2, 4 * tol, 4e-3, 0.03, 0.3, 9.0}):
+    for slack in sorted({tol / 10, tol / 2, 1.5 * tol, 4 * tol, 4e-3, 0.03, 0.3, 9.0}):
         level = max(estimate, 1 / FARTHEST) * (1 + slack)
         if level >= run.upper or run.offer_upper(level, {"extent": 2 / level, "tree": [leaf(scales)]}):
             return
@@ -52,7 +52,7 @@ def shape_scalings(run: Run, family: Family, values: Array) -> tuple[Peak, float
             if not family.count:
                 _offer(run, peak.gain / size, peak.scales)
         gains.append(best.gain)
-        stalled = count > 1 and gains[-3] - gains[-1] <= 0.1 * abs(gains[-1] - 1)
+        stalled = count > 2 and gains[-4] - gains[-1] <= 0.1 * abs(gains[-1] - 1)
         if stalled or run.closed or budget.expired() or (family.count and best.gain <= enough):
             break
         enough = min(enough, (1 + best.gain) / 2)
