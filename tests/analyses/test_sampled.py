@@ -227,3 +227,21 @@ def test_charts_have_something_to_draw(name):
     drawn = charts(certify.load_problem(name), Field(certificate.document))
     assert len(drawn) == 2
     assert all(np.isfinite(series.y).any() for chart in drawn for series in chart.series)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_digital_gain_and_an_analog_pole_against_a_grid(seed):
+    rng = np.random.default_rng(seed)
+    gain, pole, period = rng.uniform(1, 3), rng.uniform(2, 5), float(rng.choice([0.1, 0.3]))
+    names = {"g": real(gain, 0.9 * gain, 1.1 * gain), "a": real(pole, 0.7 * pole, 1.3 * pole)}
+    stages = {"sample": period}, "g*z/(z - 0.2)", HOLD, "a/((s + a)*(s + 1))"
+    certificate = solve(ring("robust-stability", *stages, uncertain=names), tol=0.02)
+
+    def radius(g, a):
+        loop = control.c2d(control.tf([a], [1, a + 1, a]), period) * control.tf([g, 0], [1, -0.2], period)
+        return max(abs(control.feedback(loop).poles()))
+
+    shares = np.linspace(-1, 1, 7) / certificate.upper
+    assert max(radius(gain * (1 + 0.1 * x), pole * (1 + 0.3 * y)) for x in shares for y in shares) < 1
+    assert radius(**certificate.reported["worst_case"]) > 1
+    assert certificate.gap <= 0.02
