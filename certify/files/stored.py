@@ -47,7 +47,7 @@ def require_small(shape: Sequence[int]) -> None:
 
 def dense(entries: Array, rows: Array, starts: Array, shape: tuple[int, ...]) -> Array:
     """A matrix stored by compressed columns: column j holds entries ``starts[j]`` to ``starts[j + 1]``."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: Array = np.diff(starts.astype(np.int64))
     used = int(starts[-1])
     if (
         len(counts) != shape[1]
