@@ -7,10 +7,12 @@ import tomllib
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import certify
 from certify.cli.main import main
+from certify.files.library import library
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,9 +24,9 @@ def blocks(page):
 
 
 def run_commands(text, capsys):
-    """Run the lines that call certify. Other programs' lines, such as pip's, are left to CI itself."""
-    for words in (shlex.split(line, comments=True) for line in text.splitlines()):
-        if words[:1] == ["certify"]:
+    """Run the lines that call certify. pip's are run by CI itself, and a cluster's by its own test."""
+    for words in (shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines()):
+        if words[:1] == ["certify"] and "--scheduler" not in words:
             capsys.readouterr()
             redirected = words[-2:-1] == [">"]
             assert main(words[1 : -2 if redirected else None]) == 0, words
@@ -32,9 +34,26 @@ def run_commands(text, capsys):
                 Path(words[-1]).write_text(capsys.readouterr().out, encoding="utf-8")
 
 
-@each_page
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder with the files that the pages suppose a user to have."""
     monkeypatch.chdir(tmp_path)
+    pitch = library()["third-order-disk-margin"].read_bytes()
+    certificate = certify.solve("third-order-disk-margin")
+    for name in ("designs", "certificates"):
+        Path(name).mkdir()
+    for place in (".", "designs"):
+        Path(place, "pitch.toml").write_bytes(pitch)
+    for place in (".", "certificates"):
+        certificate.save(Path(place, "pitch.cert.json"))
+    frequencies = np.geomspace(0.01, 100, 200)
+    values = np.polyval([1, 2], 1j * frequencies) / np.polyval([1, 3, 8, 9, 3], 1j * frequencies)
+    table = np.c_[frequencies, values.real, values.imag]
+    np.savetxt("measured.csv", table, delimiter=",", header="frequency,real,imag", comments="")
+
+
+@each_page
+def test_examples_run(page, folder, capsys):
     names = {}
     for language, text in blocks(page):
         if language == "python":
