@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from certify.api.uncertain import Uncertain, as_model, named_system, operation
+from certify.files.nodes import Node
 from certify.files.plain import plain
 from certify.model.blocks import TYPES
 from certify.model.errors import InputError
@@ -136,6 +137,13 @@ def utf(num: Any, den: Any, dt: float | bool | None = None) -> Uncertain:
     return named_system({"num": num, "den": den, "dt": dt})
 
 
+def _opens_with_rows(node: Node) -> bool:
+    """Whether the text may start with "[", which an entry of a block matrix must not."""
+    while node.template.startswith("{"):
+        node = node.operands[0]
+    return node.template.startswith("[")
+
+
 def block(rows: Sequence[Sequence[Any]]) -> Uncertain:
     """A block matrix, from a list of rows of numbers, arrays, systems and uncertain models.
 
@@ -151,7 +159,7 @@ def block(rows: Sequence[Sequence[Any]]) -> Uncertain:
     ):
         raise InputError("expected a list of rows, each a list of entries", "rows")
     entries = [as_model(entry) for row in rows for entry in row]
-    slots = iter("({})" if entry.template.startswith("[") else "{}" for entry in entries)
+    slots = iter("({})" if _opens_with_rows(entry) else "{}" for entry in entries)
     return operation("[" + "; ".join(", ".join(next(slots) for _ in row) for row in rows) + "]", entries)
 
 

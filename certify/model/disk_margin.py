@@ -40,7 +40,7 @@ def _read_loop(fields: Field) -> tuple[StateSpace, tuple[str, ...]]:
         counts = {"input": plant.shape[1], "output": plant.shape[0]}
     else:
         last = fields["loop"]
-        loop = scope.system(last)
+        loop = scope.system(last, loop=True)
         if loop.shape[0] != loop.shape[1]:
             raise last.error(f"a loop must be square, but this one is {size_text(loop.shape)}")
         if fields.has("at"):

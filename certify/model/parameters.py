@@ -13,8 +13,9 @@ from certify.model.fields import Field
 from certify.model.fractional.lft import Lft, Symbol
 
 SPREADS = ("range", "percent", "plusminus", "bound")
-# 1 is not the exact midpoint of the doubles 0.8 and 1.2, but is meant to be.
+# 1 is not the exact midpoint of the doubles 0.8 and 1.2, but is meant to be. The ends never move.
 _ROUNDING = fmpq(1, 2**50)
+_SHARE_OF_RANGE = fmpq(1, 2**31)
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _read_real(field: Field) -> tuple[fmpq, fmpq, fmpq]:
             f"[{float(low):g}, {float(high):g}] does not hold the nominal value {float(nominal):g}"
         )
     middle = (low + high) / 2
-    if abs(middle - nominal) <= _ROUNDING * max(abs(low), abs(high)):
+    if abs(middle - nominal) <= min(_ROUNDING * max(abs(low), abs(high)), _SHARE_OF_RANGE * (high - low)):
         nominal = middle
     return nominal, (high - low) / 2, middle - nominal
 
@@ -115,8 +116,11 @@ def read_parameter(name: str, field: Field, types: Sequence[str]) -> Parameter:
     kind = field["type"].keyword(TYPES)
     require_type(kind, types, field)
     rows, columns = read_size(field, kind)
-    if kind == "real":
-        return Parameter(name, kind, rows, columns, *_read_real(field))
+    if kind == "real" or (kind == "ltv" and any(field.has(key) for key in SPREADS if key != "bound")):
+        parameter = Parameter(name, kind, rows, columns, *_read_real(field))
+        if kind == "ltv" and parameter.offset != 0:
+            raise field.error("the nominal value of a time-varying quantity must be the middle of its range")
+        return parameter
     table = field.table(("type",), ("bound", "size", "weight", *(["nominal"] if kind != "full" else [])))
     nominal = table["nominal"].number() if "nominal" in table else 0
     bound = table["bound"].positive() if "bound" in table else 1

@@ -68,12 +68,25 @@ def observable_part(system: StateSpace) -> StateSpace:
     return replace(system, A=A, B=B, C=system.C[:, pivots])
 
 
+def _cancelled_throughout(ratios: Sequence[Ratio]) -> fmpq_poly:
+    """The roots of the denominators that are poles of no ratio. A zero entry's denominator is a filler."""
+    stated = fmpq_poly([1])
+    for numerator, denominator in ratios:
+        if not numerator.is_zero() and numerator.gcd(denominator).degree() > 0:
+            stated *= denominator // denominator.gcd(stated)
+    for numerator, denominator in ratios:
+        poles = denominator // denominator.gcd(numerator)
+        while (common := stated.gcd(poles)).degree() > 0:
+            stated //= common
+    return stated
+
+
 def realise(entries: Sequence[Sequence[Ratio]], clock: Clock) -> StateSpace:
     """A state-space form of a matrix of proper ratios.
 
     A single ratio keeps every root of its denominator, so that a cancelled unstable pole is still seen.
     A larger matrix is realised minimally: its entries share poles, and a copy of each would be a mode that
-    no feedback can move.
+    no feedback can move. A root that every entry cancels is then put back, once.
     """
     if len(entries) == len(entries[0]) == 1:
         numerator, denominator = entries[0][0]
@@ -86,7 +99,9 @@ def realise(entries: Sequence[Sequence[Ratio]], clock: Clock) -> StateSpace:
             common *= lowest // lowest.gcd(common)
         columns.append(companion([top * common // bottom for top, bottom in column], common, clock))
     summed = StateSpace.static(np.hstack([balls.identity(len(entries))] * len(columns)))
-    return observable_part(summed @ diagonal(*columns))
+    cancelled = _cancelled_throughout([ratio for row in entries for ratio in row])
+    hidden = companion([], cancelled, clock).select(slice(0), slice(0))
+    return diagonal(observable_part(summed @ diagonal(*columns)), hidden)
 
 
 def delay_line(taps: Array, clock: Clock) -> StateSpace:

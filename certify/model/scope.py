@@ -137,6 +137,7 @@ class Scope:
         """The proper form of the ``model`` read from ``field``, with a warning of a hidden unstable mode."""
         require_channels(field, model.shape)
         with blame(field):
+            self.algebra.require_merged(model)
             form = extraction.balanced(extraction.whole_form(model))
         for part in model.hidden:
             roots = np.linalg.eigvals(extraction.state_space(extraction.balanced(part), [], []).floats()[0])
@@ -150,12 +151,15 @@ class Scope:
                 )
         return form
 
-    def system(self, field: Field) -> StateSpace:
-        """An exact, proper system with no uncertainty, in any form."""
+    def system(self, field: Field, *, loop: bool = False) -> StateSpace:
+        """An exact, proper system with no uncertainty, in any form. The caller will close a ``loop``."""
         if is_plain(field):
             system = read_system(field)
         else:
-            form = self.whole_form(self.model(field), field)
+            model = self.model(field)
+            if loop:
+                model.warn_if_merged()
+            form = self.whole_form(model, field)
             if form.uncertain:
                 raise field.error(f"must not be uncertain, but depends on {form.uncertain[0].name}")
             system = form.system

@@ -107,4 +107,4 @@ class TableReader:
         ]
         if not all(rows):
             raise field["num"].error("has an empty row")
-        return block_matrix(rows, self.algebra)
+        return self.algebra.transfer_matrix(block_matrix(rows, self.algebra))

@@ -143,3 +143,8 @@ def test_a_disk_margin_reads_expressions():
 def test_bad_models_name_the_cause(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_block_entry_may_start_with_a_matrix():
+    gains = umatrix("A", [[1, 2], [3, 4]], percent=10)
+    assert block([[gains * 2 + I, I]]).nominal.D.tolist() == [[3, 4, 1, 0], [6, 9, 0, 1]]

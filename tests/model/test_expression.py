@@ -94,6 +94,21 @@ def test_a_range_that_is_symmetric_but_for_rounding_counts_as_symmetric():
     assert float(asymmetry(0.25)) == pytest.approx(0.5)
 
 
+def test_the_nominal_value_of_a_narrow_range_is_not_moved():
+    table = {"type": "real", "nominal": 1, "range": [1, 1 + 2**-50]}
+    assert read({"system": "k", "uncertain": {"k": table}}).asymmetry == 1
+
+
+def test_a_time_varying_gain_takes_a_symmetric_range():
+    def solved(ends):
+        gain = {"type": "ltv", "nominal": 1, "range": ends}
+        return certify.solve({"kind": "linf", "loop": "k*0.2/(z - 0.5)", "uncertain": {"k": gain}})
+
+    assert solved([0.5, 1.5]).upper == pytest.approx(1 / 7)
+    with pytest.raises(InputError, match="must be the middle of its range"):
+        solved([0.5, 2])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

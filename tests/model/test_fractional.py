@@ -1,12 +1,14 @@
 """The reduction to M and Δ: the same function, the same modes, and few repetitions."""
 
 import hashlib
+import warnings
 
 import control
 import numpy as np
 import pytest
 
-from certify.model.errors import InputWarning
+import certify
+from certify.model.errors import InputError, InputWarning
 from certify.model.fields import Field
 from certify.model.interconnection import read_interconnection, read_uncertain_system, side_by_side
 from certify.model.scope import Scope
@@ -22,6 +24,7 @@ SYSTEMS = {
     "S": "1/(1 + G*K)",
     "P": {"A": [[1, 0], [0, 2]], "B": [[1, 2], [3, 4]], "C": [[1, 0], [1, 1]]},
     "Twin": "k/(s*(s - 1))",
+    "Parts": "G + W",
     "Stuck": {"A": [[-1, 0], [0, 3]], "B": [1, 0], "C": [1, 1]},
     "Two": {
         "A": [[0, 0, 1, 0], [0, 0, 0, 1], ["-(k + a)/m", "k/m", "-c/m", 0], ["k/b", "-k/b", 0, 0]],
@@ -66,6 +69,9 @@ def test_closing_delta_equals_substituting_the_values():
         ("K*feedback(1, G*K)", 3, {}),
         ("[k*G; G*m]", 2, {"k": 2}),
         ("k*[1 1; 1 1]/s", 1, {}),
+        ("k*[s, 1; 1, s]/(s^2 - 1)", 2, {"k": 2}),
+        ("1/(s^2 + 100)*[s - 100, 10*(s + 1); -10*(s + 1), s - 100]*[k; 1]", 2, {}),
+        ({"num": [[[1, 0], [0]], [[0], ["k"]]], "den": [1, 1, 0]}, 3, {}),
         ("P + P*W*D", 4, {"D": 2}),
         ("k*P*inv(1 + P)", 2, {"k": 2}),
         ("Two", 4, {}),
@@ -90,6 +96,10 @@ def test_no_mode_is_added_and_repeated_uses_are_merged(text, states, repeated):
         ("k*s/(s + 1) * K", 0),
         ("G/Twin/s", 1),
         ("G * (1/G) / (s + 1)", 1),
+        ("Parts * (1/(s + 1)/Parts)", 1),
+        ("k*[s - 1, 0; 0, s - 1]/((s - 1)*(s + 1))", 1),
+        ("G*[s - 1, 0; 0, 1]", 1),
+        ({"num": [[[1, -1], [0]], [[0], ["k"]]], "den": [[[1, 0, -1], [1]], [[1], [1, 1]]]}, 1),
         ("G - G + 1/(s + 1)", 1),
         ("k*Stuck + W", 3),
         ("k*[1 0]*diag(W, 1/(s - 2))*[1; 1]", 2),
@@ -106,6 +116,43 @@ def test_a_cancelled_unstable_mode_is_kept(loop, pole):
         reduced = read_interconnection(Field(fields), performance=False)
     assert any("kept as a hidden mode" in str(warning.message) for warning in caught)
     assert min(abs(closed_poles(reduced, [0.0] * len(reduced.structure)) - pole)) < 1e-6
+
+
+def test_a_cancellation_within_a_python_control_transfer_matrix_is_kept():
+    plant = control.tf([[[1], [0]], [[0], [1]]], [[[1, -1], [1]], [[1], [1, 1]]])
+    controller = control.tf([[[1, -1], [0]], [[0], [1]]], [[[1, 2], [1]], [[1], [1]]])
+    assert certify.solve({"kind": "disk-margin", "loop": plant * controller}).upper == 0
+
+
+@pytest.mark.parametrize(
+    "satellite",
+    [
+        "[s - a^2, a*(s + 1); -a*(s + 1), s - a^2]/(s^2 + a^2)",
+        {"num": [[[1, "-a^2"], ["a", "a"]], [["-a", "-a"], [1, "-a^2"]]], "den": [1, 0, "a^2"]},
+    ],
+    ids=["expression", "table"],
+)
+def test_unstable_copies_that_cannot_be_merged_are_refused(satellite):
+    with pytest.raises(InputError, match="would make any loop look unstable"):
+        model(satellite, "loop")
+
+
+def warnings_of(fields):
+    systems = {"G": "1/(s - 1)", "Model": "1/(s - 1)", "Lag": "1/(s + 1)", "D": "(20 - s)/(20 + s)"}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        certify.load_problem({"kind": "worst-case-gain", "systems": systems} | fields)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def test_one_name_for_an_unstable_plant_and_its_model_warns():
+    predictor = "G*D*feedback(3, G*(1 - D))"
+    assert "one device" in warnings_of({"loop": predictor})
+    assert "one device" in warnings_of({"loop": predictor, "kind": "disk-margin"})
+    assert "one device" in warnings_of({"system": f"1/(1 + {predictor})"})
+    assert "kept as a hidden mode" in warnings_of({"loop": "G*D*feedback(3, Model*(1 - D))"})
+    assert not warnings_of({"loop": predictor.replace("G", "Lag")})
+    assert not warnings_of({"system": "3*G/(1 + 3*G)"})
 
 
 def test_a_hidden_mode_moves_with_its_parameter():

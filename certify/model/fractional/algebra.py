@@ -2,7 +2,7 @@
 
 A product or a loop keeps every mode of its parts, cancelled or not. A mode is dropped only as a copy:
 
-- in a sum or a block matrix, of a pole that the result still has;
+- in a sum or a transfer matrix, of a pole that the result still has;
 - in a product or a quotient, of a named system around which the other factor closes a loop, as in K·S;
 - in a quotient by a sum, of a pole that the dividend and the sum share, as in (2/s) / (1 + 2/s).
 """
@@ -38,7 +38,8 @@ class Model:
     """A small ``form`` of a function, and the proper forms of the modes ``hidden`` from it.
 
     Of the ``sources`` of its poles, some lie within a sum, and some are ``enclosed`` by a loop: by
-    feedback, or by the inverse of a sum.
+    feedback, or by the inverse of a sum. ``merged`` holds the modes of named systems that stand both
+    inside and outside a loop, and were counted once. ``unmerged`` holds copies that the form kept.
     """
 
     form: Lft
@@ -46,6 +47,8 @@ class Model:
     sources: Sources = frozenset()
     summed: Sources = frozenset()
     enclosed: Sources = frozenset()
+    merged: tuple[fmpq_poly, ...] = ()
+    unmerged: tuple[fmpq_poly, ...] = ()
 
     @staticmethod
     def constant(matrix: Array) -> "Model":
@@ -63,7 +66,22 @@ class Model:
         """The model as one device, however often its name is used."""
         own = {self.form} if self.form.order else set()
         sources, summed, enclosed = (each - _UNNAMED for each in (self.sources, self.summed, self.enclosed))
-        return Model(self.form, self.hidden, sources | own, summed, enclosed)
+        return replace(self, sources=sources | own, summed=summed, enclosed=enclosed)
+
+    def warn_if_merged(self) -> None:
+        """For a model inside a further loop, where it may be a plant times a controller that copies it."""
+        if any(modes.seem_unstable(poles, self.form.clock) for poles in self.merged):
+            warnings.warn(
+                "a named system that is not stable stands both inside and outside an inner loop, and counts "
+                "as one device; if a controller holds a model of it, as a Smith predictor does, "
+                "define that model under its own name",
+                InputWarning,
+                stacklevel=1,
+            )
+
+
+def _distinct(polynomials: Iterable[fmpq_poly]) -> tuple[fmpq_poly, ...]:
+    return tuple({id(each): each for each in polynomials if each.degree() > 0}.values())
 
 
 def _require_size(channels: int, shape: tuple[int, ...] = (1,)) -> None:
@@ -141,7 +159,10 @@ class Algebra:
         """The model of ``forms``, which all join ``parts`` in the same way."""
         uses = Counter(symbol for part in parts for symbol in part.form.uncertain)
         reduced = smallest(forms, [symbol for symbol, count in uses.items() if count > 1], self.effort)
+        unmerged = _distinct(poles for part in parts for poles in part.unmerged)
         if reduced.surplus and copies:
+            least, surplus = modes.generic_split(reduced.form, self.effort)
+            unmerged += (surplus.gcd(copies(surplus, least)),)
             warnings.warn(
                 f"{reduced.surplus} repeated modes could not be merged, and count as separate devices; "
                 "use each system once, as feedback() allows",
@@ -158,7 +179,20 @@ class Algebra:
             frozenset().union(*(part.sources for part in parts)),
             frozenset().union(*(part.summed for part in parts)),
             frozenset().union(*(part.enclosed for part in parts)),
+            _distinct(poles for part in parts for poles in part.merged),
+            unmerged,
         )
+
+    def require_merged(self, model: Model) -> None:
+        """Refuse a model that is left with a copy of an unstable mode, which no feedback could move."""
+        if not model.unmerged:
+            return
+        surplus = modes.generic_split(model.form, self.effort)[1] * modes.poles(model.hidden, self.effort)
+        if any(modes.seem_unstable(surplus.gcd(poles), model.form.clock) for poles in model.unmerged):
+            raise InputError(
+                "copies of a pole that is not stable could not be merged, and would make any loop look "
+                "unstable; state the system that has this pole as {A, B, C, D}, and use it once"
+            )
 
     def _still_poles(self, hidden: fmpq_poly, result: Lft) -> fmpq_poly:
         return modes.repeats(hidden, modes.poles([result], self.effort))
@@ -182,6 +216,13 @@ class Algebra:
         form = placed(shape, [(row, column, part.form) for row, column, part in parts])
         return self._joined(models, [form], self._still_poles)
 
+    def transfer_matrix(self, model: Model) -> Model:
+        """Entries over common denominators: a pole that one of them cancels and another has counts once."""
+        if model.scalar or not model.hidden:
+            return model
+        copies = self._still_poles(modes.poles(model.hidden, self.effort), model.form)
+        return replace(model, hidden=tuple(modes.genuine(model.hidden, copies, self.effort)))
+
     def entry(self, model: Model, row: int, column: int) -> Model:
         self._charge([model])
         return self._joined([model], [model.form.select(slice(row, row + 1), slice(column, column + 1))])
@@ -200,26 +241,36 @@ class Algebra:
         total = self.assembled(shape, [(0, 0, term) for term in whole])
         return replace(total, summed=total.sources)
 
+    def _is_transfer_matrix(self, factor: Model, matrix: Model) -> bool:
+        """Whether a scalar scales a static matrix, or is the common denominator of polynomial entries."""
+        if not factor.scalar or matrix.scalar:
+            return False
+        if None in factor.sources and SHIFTED in matrix.form.symbols:
+            return bool(modes.poles([matrix.form], self.effort).degree() == 0)
+        return not matrix.form.order
+
     def product(self, left: Model, right: Model, shared: Sequence[Lft] = ()) -> Model:
         """The series connection in which ``right`` acts first. Poles common to ``shared`` count once."""
         self._charge([left, right])
         looped = (left.sources & right.enclosed) | (right.sources & left.enclosed)
         named = [source for source in looped if source is not None]
+        # A system in both factors and in no loop, as in G·(L/G), cancels in earnest, whatever it is made of.
+        twice = [source for source in (left.sources & right.sources) - looped if source is not None]
+        merged = []
 
         def counted_once(hidden: fmpq_poly, result: Lft) -> fmpq_poly:
             common = hidden if shared else fmpq_poly([1])
             for form in shared:
                 common = common.gcd(modes.poles([form], self.effort))
-            return common * modes.poles(named, self.effort)
+            once = hidden.gcd(modes.poles(named, self.effort))
+            merged.append(once // modes.repeats(once, modes.poles(twice, self.effort)))
+            return common * merged[-1]
 
         copies: Copies | None = counted_once if named or shared else None
-        # A scalar times a static matrix is a transfer matrix, whose entries share their poles.
-        if any(
-            one.scalar and not other.scalar and not other.form.order
-            for one, other in ((left, right), (right, left))
-        ):
+        if self._is_transfer_matrix(left, right) or self._is_transfer_matrix(right, left):
             copies = self._still_poles
-        return self._joined([left, right], _products(left.form, right.form), copies)
+        result = self._joined([left, right], _products(left.form, right.form), copies)
+        return replace(result, merged=(*result.merged, *merged))
 
     def inverse(self, model: Model) -> Model:
         if model.shape[0] != model.shape[1]:
@@ -235,8 +286,10 @@ class Algebra:
             names = ", ".join(symbol.name for symbol in model.form.uncertain)
             raise InputError(what + (f" at the nominal value of {names}" if names else "")) from None
         sources = model.sources | _UNNAMED if form.order else model.sources
-        return Model(
-            form.proper() or form, model.hidden, sources, model.summed, model.enclosed | model.summed
+        if model.summed:
+            model.warn_if_merged()
+        return replace(
+            model, form=form.proper() or form, sources=sources, enclosed=model.enclosed | model.summed
         )
 
     def quotient(self, top: Model, bottom: Model) -> Model:
@@ -272,4 +325,5 @@ class Algebra:
         gain = np.roll(balls.block_diagonal(balls.identity(outputs), -balls.identity(inputs)), inputs, axis=0)
         self.effort.spend(work_to_solve(both.system.D))
         loop = self._joined([forward, back], [both.closed(gain).select(slice(outputs), slice(inputs))])
+        loop.warn_if_merged()
         return replace(loop, enclosed=loop.enclosed | (loop.sources - _UNNAMED))

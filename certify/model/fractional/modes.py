@@ -6,9 +6,11 @@ from flint import fmpq_poly
 
 from certify.model.errors import InputError
 from certify.model.fractional.effort import Effort, work_to_solve
+from certify.model.fractional.kalman import decompose
 from certify.model.fractional.lft import Lft
 from certify.model.fractional.ratios import Ring, expand
 from certify.model.fractional.smallest import modes_of
+from certify.model.statespace import Clock
 
 
 def poles(forms: Sequence[Lft], effort: Effort) -> fmpq_poly:
@@ -26,6 +28,19 @@ def repeats(hidden: fmpq_poly, visible: fmpq_poly) -> fmpq_poly:
     while (common := rest.gcd(visible)).degree() > 0:
         rest //= common
     return hidden // rest
+
+
+def generic_split(form: Lft, effort: Effort) -> tuple[Lft, fmpq_poly]:
+    """At generic values of the uncertain symbols, a least form and the polynomial of the other modes."""
+    effort.spend(work_to_solve(form.system.A))
+    least, removed = decompose(form.at_generic_values(), effort)
+    return least, poles(removed, effort)
+
+
+def seem_unstable(modes: fmpq_poly, clock: Clock) -> bool:
+    """Whether a root is on or past the stability boundary, to rounding. No proof rests on it."""
+    roots = (complex(root) for root, _ in modes.complex_roots())
+    return any(abs(root) > 1 - 1e-12 if clock.discrete else root.real >= -1e-12 * abs(root) for root in roots)
 
 
 def _split(part: Lft, effort: Effort) -> list[Lft]:
