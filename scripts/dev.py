@@ -1,6 +1,6 @@
 """Set up a virtual environment in the checkout and run one task in it. Needs nothing but Python 3.11.
 
-    python3 scripts/dev.py demo | test [PYTEST ARGUMENTS] | lint | regress | wheel
+python3 scripts/dev.py demo | test [PYTEST ARGUMENTS] | lint | regress | wheel
 """
 
 import hashlib
