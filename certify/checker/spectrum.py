@@ -85,8 +85,6 @@ def stable_polynomial(ascending: Sequence[Any], discrete: bool = False) -> bool:
     On exact coefficients it decides: False means not stable, or a leading coefficient of zero.
     """
     degree = len(ascending) - 1
-    if not (ascending[-1] > 0 or ascending[-1] < 0):
-        return False
     if discrete:
         # z = (1 + s)/(1 − s) maps the left half-plane onto the disc.
         ascending = [

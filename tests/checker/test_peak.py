@@ -8,7 +8,9 @@ import pytest
 from flint import acb, arb, ctx
 
 import certify
+from certify.analyses.engine import searching
 from certify.analyses.modal import best_expansion
+from certify.checker import peak
 from certify.checker.claim import prove_side
 from certify.checker.modal import read_expansion
 from certify.checker.outcome import Rejected
@@ -145,7 +147,8 @@ def test_the_enclosure_along_an_arc_holds_the_response_even_from_a_poor_basis(se
     drawn = systems.stable(rng, 4, 2, 1)
     system = read_system(Field(encode({name: getattr(drawn, name) for name in (*"ABCD", "dt")})))
     with ctx.workprec(128):
-        found = best_expansion(system, Budget())
+        with searching():
+            found = best_expansion(system, Budget())
         evidence = encode(found.evidence())
         evidence["bases"].append([(np.eye(4) + 1e-7 * rng.normal(size=(4, 4))).tolist()])
         expansion, edges = read_expansion(system, Field(evidence)), found.response.edges()
@@ -160,3 +163,23 @@ def test_the_enclosure_along_an_arc_holds_the_response_even_from_a_poor_basis(se
                 ):
                     # The frequency was rounded to a double.
                     assert (ball[0] + value[0] * acb(arb(0, 1e-11), arb(0, 1e-11))).overlaps(value[0])
+
+
+def test_an_arc_longer_than_its_distance_from_a_pole_has_no_enclosure():
+    expansion = read_expansion(read_system(Field(LAG)), Field({"bases": [], "clusters": [1]}))
+    assert response_along(expansion, Arc(arb(1), arb(0), arb(0), arb(2))) is None
+
+
+@pytest.mark.parametrize(("limit", "value"), [("_MOST_PIECES", 2), ("_SHORTEST_PIECE", 0.6)])
+def test_the_halving_of_a_leaf_is_bounded(monkeypatch, limit, value):
+    evidence = cover(0.501, [2], [math.inf])
+    assert prove("upper", BUMP, REAL, 0.501, **evidence)
+    monkeypatch.setattr(peak, limit, value)
+    with pytest.raises(Rejected, match="do not hold"):
+        prove("upper", BUMP, REAL, 0.501, **evidence)
+
+
+def test_a_large_stable_system_is_not_proved_marginal():
+    system = {"poles": list(range(-20, 0)), "gain": 1}
+    with pytest.raises(Rejected, match="no pole is proved unstable"):
+        prove("lower", system, REAL, math.inf, size=0, values=[0], pole=0)
