@@ -9,12 +9,13 @@ from certify.analyses.linf.offers import Evidence
 from certify.analyses.linf.papers import sharp_count
 from certify.analyses.peak import analyse_peak
 from certify.analyses.run import OUT_OF_TIME, Run
-from certify.checker import peak
+from certify.checker import worst_case_gain
 from certify.checker.claim import Proof
 from certify.model.linf import Loop
 from certify.model.linf_scaling import LinfScalingProblem
 from certify.model.matrices import Array
-from certify.model.problem import Problem
+from certify.model.problem import Header
+from certify.model.worst_case_gain import WorstCaseGainProblem
 from solvers.common.budget import Budget
 from solvers.linf.lmi import Step, descend, largest_eigenvalue
 from solvers.linf.scalings import augmented
@@ -67,10 +68,10 @@ def minimise(problem: LinfScalingProblem, run: Run) -> None:
         sides = problem.sides(loop)
         steps = _steps(augmented(_taps(problem, loop, run), loop.sizes, sides), sides, run, searching)
     scalings = min(steps, key=lambda step: step.upper).scalings
-    model = problem.scaled(scalings)
-    # The proofs of the peak take the interconnection itself in place of a problem.
-    trial = replace(run.trial(cast(Problem, model), 0.7, cast(Proof, peak)), tol=run.tol / 4)
-    analyse_peak(model, trial)
+    # The scaled norm is a question of its own, with no verdict to settle.
+    norm = WorstCaseGainProblem(Header({}, threshold=0.0), problem.scaled(scalings))
+    trial = replace(run.trial(norm, 0.7, cast(Proof, worst_case_gain)), tol=run.tol / 4)
+    analyse_peak(norm.model, trial)
     if evidence := trial.evidence()["upper"]:
         run.offer_upper(trial.upper, evidence | {"scalings": scalings})
     run.stop(OUT_OF_TIME if searching.expired() else "the matrix inequalities gain no more")
