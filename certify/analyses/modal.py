@@ -14,9 +14,10 @@ from certify.model.balls import midpoint
 from certify.model.matrices import Array
 from certify.model.peak import Peak
 from certify.model.statespace import StateSpace
+from solvers.common.balancing import off_diagonal_balancing
 from solvers.common.budget import Budget
 from solvers.frequency.loop import Loop
-from solvers.frequency.modal import balancing, first_basis, next_basis
+from solvers.frequency.modal import first_basis, next_basis
 from solvers.frequency.precise import precise_schur
 from solvers.frequency.response import Response
 
@@ -94,7 +95,7 @@ def _expansions(system: StateSpace) -> Iterator[Expanded]:
             yield from _refinements(_changed(start, basis[None], clusters), limit)
     if system.states <= _MOST_PRECISE_STATES:
         with suppress(ArithmeticError, ValueError):
-            units = np.diag(balancing(A))
+            units = np.diag(off_diagonal_balancing(A))
             basis = units @ precise_schur(start.modal.changed(units[None]).A)
             yield _changed(start, basis, [system.states])
 

@@ -18,7 +18,7 @@ from certify.checker.claim import Bracket
 from certify.model import balls
 from certify.model.interconnection import Interconnection
 from certify.model.peak import Peak
-from certify.model.problem import Problem
+from solvers.common.arrays import past_boundary
 from solvers.frequency.loop import Loop
 from solvers.frequency.lower import LowerSearch
 from solvers.frequency.search import Band, PeakSearch
@@ -35,10 +35,11 @@ _LOOSE = 0.5
 _TRIES = ((7, 0.0), (31, 0.0), (31, 1e-5), (31, 1e-2), (31, _LOOSE))
 
 
-def _inverse(value: float, rounding: Callable[[Any], float]) -> float:
+def _inverse(value: float) -> float:
+    """1/value, rounded down."""
     if value in (0, math.inf):
         return 0.0 if value else math.inf
-    return rounding(fmpq(1) / balls.rational(value))
+    return balls.round_down(fmpq(1) / balls.rational(value))
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,18 @@ class _Offers:
         size = float(evidence["size"])
         if self.margin:
             return self._offer("upper", size, evidence, reported)
-        return self._offer("lower", _inverse(size, balls.round_down), evidence, reported)
+        return self._offer("lower", _inverse(size), evidence, reported)
 
     def gap_to_threshold(self) -> float:
         """The gap that would decide a verdict in doubt: the threshold's from the attained bound."""
         run = self.run
-        if not isinstance(run.problem, Problem) or not run.lower < run.problem.threshold < run.upper:
+        if not run.lower < run.problem.threshold < run.upper:
             return 0.0
         return Bracket(*sorted([run.problem.threshold, run.upper if self.margin else run.lower])).gap
 
     def covered(self, level: float, evidence: dict[str, Any]) -> bool:
         if self.margin:
-            return self._offer("lower", _inverse(level, balls.round_down), evidence, {})
+            return self._offer("lower", _inverse(level), evidence, {})
         return self._offer("upper", level, evidence, {})
 
 
@@ -84,7 +85,7 @@ def _leaf(node: list[Any] | Scalings) -> Any:
 def _nominally_unstable(peak: Peak, offers: _Offers, surely: bool) -> bool:
     """Try to prove it, by the poles that look unstable or, with ``surely`` off, by the nearest to that."""
     poles = np.linalg.eigvals(peak.system.floats()[0])
-    excess = np.abs(poles) - 1 if peak.system.discrete else poles.real
+    excess = past_boundary(poles, peak.system.discrete)
     for index in np.argsort(-excess)[:3]:
         evidence = {"size": 0.0, "values": np.zeros(len(peak.structure)), "pole": complex(poles[index])}
         if (excess[index] >= 0 or not surely) and offers.singular(evidence, unstable_pole=evidence["pole"]):

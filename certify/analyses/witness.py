@@ -30,7 +30,7 @@ def _by_poles(peak: Peak, loop: Loop, worst: Worst) -> Iterator[dict[str, Any]]:
     for margin in (0, *_MARGINS):
         values = parameters * loop.radii(worst.level) * (1 + margin)
         values = np.where(loop.fixed, np.clip(values, -1, 1), values) if margin else _short(values)
-        poles = closed_poles(system, loop.real_matrix(values[None, loop.is_real]))[0]
+        poles = closed_poles(system, loop.structure.real_matrix(values[None, loop.is_real]))[0]
         crossing = (
             (1 + 1j * worst.frequency) / (1 - 1j * worst.frequency)
             if peak.system.discrete
@@ -74,7 +74,7 @@ def _at_one_frequency(peak: Peak, loop: Loop, worst: Worst) -> Iterator[dict[str
 
 def witnesses(peak: Peak, loop: Loop, worst: Worst) -> Iterator[dict[str, Any]]:
     """Evidence that the loop is singular within ``size``, to be offered in turn until some is accepted."""
-    is_complex = worst.direction[loop.channels(~loop.is_real)[1]].any()
+    is_complex = worst.direction[loop.structure.channels_of(~loop.is_real)[1]].any()
     if is_complex and worst.level < np.inf:
         yield from _by_complex_blocks(peak, loop, worst)
     through_infinity = worst.frequency == np.inf and not peak.system.discrete

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.mu.structure import Array
+from solvers.common.arrays import Array, spectral_radii
 
 
 def single_elements(maps: Array, radii: Array) -> Array:
@@ -17,7 +17,7 @@ def rank_one(maps: Array, radii: Array) -> Array:
 
 def perron(maps: Array, radii: Array) -> Array:
     """The Perron root of R|Q|, an upper bound since |ΔQ| ≤ R|Q| (2.46)."""
-    return np.asarray(np.abs(np.linalg.eigvals(radii @ np.abs(maps))).max(axis=-1))
+    return spectral_radii(radii @ np.abs(maps))
 
 
 def two_elements(maps: Array, radii: Array, first: tuple[int, int], second: tuple[int, int]) -> Array:

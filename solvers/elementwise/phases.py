@@ -8,7 +8,7 @@ per column are therefore enough.
 import numpy as np
 from scipy.optimize import minimize
 
-from solvers.mu.structure import Array, adjoint
+from solvers.common.arrays import Array, adjoint, spectral_radii
 
 _SWEEPS = 30
 _POLISHED = 3
@@ -37,15 +37,15 @@ def _perturbation(radii: Array, rows: Array, columns: Array) -> Array:
     return np.asarray(radii * np.exp(1j * (rows[..., :, None] + columns[..., None, :])))
 
 
-def _spectral_radii(maps: Array, radii: Array, rows: Array, columns: Array) -> Array:
+def _attained(maps: Array, radii: Array, rows: Array, columns: Array) -> Array:
     """One spectral radius per matrix and start."""
     deltas = _perturbation(radii[..., None, :, :], rows.swapaxes(-1, -2), columns.swapaxes(-1, -2))
-    return np.asarray(np.abs(np.linalg.eigvals(deltas @ maps[..., None, :, :])).max(axis=-1))
+    return spectral_radii(deltas @ maps[..., None, :, :])
 
 
 def phase_search(maps: Array, radii: Array, starts: int = 4) -> Array:
     """A spectral radius that some Δ attains, for each matrix of the stack."""
-    return np.asarray(_spectral_radii(maps, radii, *_climb(maps, radii, starts)).max(axis=-1))
+    return np.asarray(_attained(maps, radii, *_climb(maps, radii, starts)).max(axis=-1))
 
 
 def _dominant(delta: Array, closed_map: Array) -> tuple[complex, Array]:
@@ -73,7 +73,7 @@ def worst_case(closed_map: Array, radii: Array, starts: int = 24) -> tuple[float
         return -np.log(max(abs(value), 1e-300)), np.r_[slopes.imag.sum(axis=1), slopes.imag.sum(axis=0)]
 
     rows, columns = _climb(closed_map, radii, starts)
-    best = np.argsort(-_spectral_radii(closed_map, radii, rows, columns))[:_POLISHED]
+    best = np.argsort(-_attained(closed_map, radii, rows, columns))[:_POLISHED]
     results = [minimize(loss, start, jac=True, method="BFGS") for start in np.r_[rows, columns].T[best]]
     delta = perturbation(min(results, key=lambda result: result.fun).x)
     value, slopes = _dominant(delta, closed_map)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.mu.structure import Array, adjoint
+from solvers.common.arrays import Array, adjoint
 
 Element = tuple[int, int]
 _SAMPLES = 48

@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from solvers.common.arrays import Array, adjoint
+from solvers.common.balancing import balanced_states
 from solvers.common.budget import Budget
 from solvers.frequency.response import along
-from solvers.mu.structure import Array, adjoint
 
 Curves = Callable[[Array], Array]
 _BATCH = 64
@@ -22,9 +23,9 @@ _RIVAL, _RIVALS = 0.9, 3
 
 def transfer(A: Array, B: Array, C: Array, D: Array, discrete: bool) -> Curves:
     """The stack of responses as a function of frequency, by back substitution in the Schur form."""
-    balanced, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)
-    U, basis = linalg.schur(balanced, output="complex")
-    into, out = adjoint(basis) @ (B / units[:, None]), (C * units) @ basis
+    A, B, C = balanced_states(A, B, C)
+    U, basis = linalg.schur(A, output="complex")
+    into, out = adjoint(basis) @ B, C @ basis
 
     def response(frequencies: Array) -> Array:
         x, y = np.where(np.isinf(frequencies), 0, 1), np.where(np.isinf(frequencies), 1, frequencies)

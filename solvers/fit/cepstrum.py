@@ -5,14 +5,11 @@ x̂(n) = (Σ polesⁿ − Σ zerosⁿ)/n over the roots inside the circle, for n
 inverses of those outside (Dailey's thesis, 6.2).
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 from scipy.linalg import hankel
 
-Array = NDArray[Any]
+from solvers.common.arrays import Array
 
 _POINTS = 2**16
 _TERMS = 400

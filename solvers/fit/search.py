@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.fit.cepstrum import Array, cepstrum, estimate_roots, folded, spectrum
+from solvers.common.arrays import Array
+from solvers.fit.cepstrum import cepstrum, estimate_roots, folded, spectrum
 from solvers.fit.sections import Model, Target, refine
 
 _EXACT = 1e-9

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from solvers.fit.cepstrum import Array
+from solvers.common.arrays import Array
 
 # How far outside the band, as a factor, a root may go.
 _REACH = 1e7

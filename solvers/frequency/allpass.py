@@ -6,8 +6,8 @@ Each complex number becomes a first-order all-pass, and a rank-one block a colum
 import numpy as np
 from scipy.linalg import block_diag
 
+from solvers.common.arrays import Array
 from solvers.frequency.loop import Loop
-from solvers.mu.structure import Array
 
 System = tuple[Array, Array, Array, Array]
 # A real system has no phase at 0 or ∞, so the match is made this near, as a share of the poles' range.

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from solvers.common.arrays import Array, adjoint, solve_each
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
 from solvers.frequency.loop import Loop
 from solvers.frequency.response import along
-from solvers.mu.branch import cut_axes, solve_each
+from solvers.mu.branch import cut_axes
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, adjoint
 from solvers.mu.upper import TOL, centres
 
 # Between its ends, a cell keeps this share of their slack, which leaves the checker room for its remainders.
@@ -87,9 +87,8 @@ class Cover:
     def _graph(self, frequencies: Array, boxes: Array) -> tuple[Array, Array]:
         """I − cN and rN, for one box to each frequency."""
         matrices, structure = self.loop.at(frequencies, self.level), self.loop.structure
-        widths = np.ones((len(boxes), len(structure)))
-        widths[:, structure.real] = (boxes[..., 1] - boxes[..., 0]) / 2
-        shifted = np.eye(structure.shape[1]) - self.loop.real_matrix(boxes.mean(axis=2)) @ matrices
+        widths = structure.per_block((boxes[..., 1] - boxes[..., 0]) / 2, 1.0)
+        shifted = np.eye(structure.shape[1]) - structure.real_matrix(boxes.mean(axis=2)) @ matrices
         return shifted, widths[:, structure.output_owners, None] * matrices
 
     def _ends(self, frequencies: Array, boxes: Array) -> list[_End]:

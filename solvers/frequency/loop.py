@@ -1,14 +1,14 @@
 """A response with its blocks, and bounds at single frequencies."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.common.arrays import Array
 from solvers.frequency.response import Response
 from solvers.mu.lower import lower_bounds
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 from solvers.mu.upper import upper_bounds
 
 _BISECTIONS = 11
@@ -32,38 +32,23 @@ class Loop:
             self.response(frequencies) * self.radii(level)[..., None, self.structure.input_owners]
         )
 
-    def channels(self, chosen: Array) -> tuple[Array, Array]:
-        """The outputs and inputs of the blocks in a mask."""
-        structure = self.structure
-        return np.flatnonzero(chosen[structure.output_owners]), np.flatnonzero(chosen[structure.input_owners])
-
     def only(self, chosen: Array) -> "Loop":
         """The loop with the blocks in a mask, none of them fixed, and the rest at zero."""
         blocks = tuple(block for block, keep in zip(self.structure, chosen, strict=True) if keep)
         return Loop(
-            self.response.select(*self.channels(chosen)), Structure(blocks), np.zeros(len(blocks), bool)
+            self.response.select(*self.structure.channels_of(chosen)),
+            Structure(blocks),
+            np.zeros(len(blocks), bool),
         )
 
-    @cached_property
+    @property
     def is_real(self) -> Array:
-        return np.array([block.kind == "real" for block in self.structure])
-
-    def real_matrix(self, values: Array) -> Array:
-        """Δ with the given values, along a last axis, on the real blocks and zero on the others."""
-        outputs, inputs = self.channels(self.is_real)
-        delta = np.zeros((*values.shape[:-1], *self.structure.shape[::-1]))
-        repeats = [block.rows for block in self.structure if block.kind == "real"]
-        delta[..., inputs, outputs] = np.repeat(values, np.array(repeats, int), axis=-1)
-        return delta
-
-    @cached_property
-    def complex_part(self) -> Structure:
-        return self.only(~self.is_real).structure
+        return self.structure.is_real
 
     def rest(self, frequency: float, parameters: Array, level: float) -> Array:
         """A stack of the one matrix that the complex blocks see, once the real ones have given values."""
-        matrix, (outputs, inputs) = self.at(frequency, level), self.channels(~self.is_real)
-        difference = np.eye(len(matrix)) * (1 + 1e-15) - matrix @ self.real_matrix(parameters)
+        matrix, (outputs, inputs) = self.at(frequency, level), self.structure.channels_of(~self.is_real)
+        difference = np.eye(len(matrix)) * (1 + 1e-15) - matrix @ self.structure.real_matrix(parameters)
         return np.asarray(np.linalg.solve(difference, matrix)[None, outputs][:, :, inputs])
 
     def curves(self, frequencies: Array, peak: float) -> tuple[Array, Array]:
@@ -80,6 +65,6 @@ class Loop:
         found = lower_bounds(self.at(frequencies, upper), self.structure, 2, tol=1e-3)
         held = found.delta * found.bound[:, None, None] * self.fixed[self.structure.input_owners, None]
         closed = np.linalg.solve(np.eye(matrices.shape[1]) - matrices @ held, matrices)
-        outputs, inputs = self.channels(~self.fixed)
+        outputs, inputs = self.structure.channels_of(~self.fixed)
         free = self.only(~self.fixed).structure
         return lower_bounds(closed[:, outputs][:, :, inputs], free, 2, tol=1e-3).bound, upper

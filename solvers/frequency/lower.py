@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.common.arrays import Array, local_peaks
 from solvers.common.budget import Budget
 from solvers.frequency import starts
 from solvers.frequency.cover import Obstacle
 from solvers.frequency.loop import Loop
 from solvers.frequency.response import along
 from solvers.frequency.worst import Worst, polish
-from solvers.mu.structure import Array
 from solvers.mu.upper import upper_bounds
 
 _STARTS = 3
@@ -31,7 +31,7 @@ class LowerSearch:
 
     def _within(self, chosen: Array, accept: Callable[[Worst], bool]) -> "LowerSearch":
         """The search on the blocks in a mask. ``accept`` sees its finds with zeros for the other blocks."""
-        (outputs, inputs), (A, B, C, D) = self.loop.channels(chosen), self.system
+        (outputs, inputs), (A, B, C, D) = self.loop.structure.channels_of(chosen), self.system
 
         def widened(worst: Worst) -> bool:
             direction = np.zeros(self.loop.structure.shape[::-1], complex)
@@ -107,9 +107,8 @@ class LowerSearch:
         sizes = upper_bounds(
             loop.at(grid, level), loop.structure, 0.02, self.level / level, self.budget
         ).bound
-        padded = np.pad(sizes, 1)
-        peaks = np.flatnonzero((sizes >= padded[:-2]) & (sizes >= padded[2:]) & (sizes > self.level / level))
-        peaks = peaks[np.argsort(-sizes[peaks], kind="stable")][:_STARTS]
+        peaks = local_peaks(sizes)
+        peaks = peaks[sizes[peaks] > self.level / level][:_STARTS]
         chosen = grid[peaks[sizes[peaks] >= 0.7 * sizes.max()]]
         if loop.is_real.any():
             chosen = np.union1d(chosen, grid[[0, -1]][sizes[[0, -1]] > self.level / level])

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.lapack import ztrexc, ztrsyl
 
-from solvers.mu.structure import Array
+from solvers.common.arrays import Array
+from solvers.common.balancing import off_diagonal_balancing
 
 
 def _split(A: Array, limit: float) -> tuple[Array, list[int]]:
@@ -33,12 +34,6 @@ def _split(A: Array, limit: float) -> tuple[Array, list[int]]:
     return basis, sizes
 
 
-def balancing(matrix: Array) -> Array:
-    """Units, in powers of two, in which the rows and columns off the diagonal have like sizes."""
-    off = np.abs(matrix) * (1 - np.eye(len(matrix)))
-    return np.asarray(linalg.matrix_balance(off, permute=False, separate=True)[1][0])
-
-
 def first_basis(A: Array, B: Array, C: Array, limit: float) -> tuple[Array, list[int]]:
     """A basis and its clusters' sizes. States are balanced within a loop of unit gain through B and C.
 
@@ -51,7 +46,7 @@ def first_basis(A: Array, B: Array, C: Array, limit: float) -> tuple[Array, list
     into, out = np.abs(B).max(axis=1), np.abs(C).max(axis=0)
     gain = out @ np.abs(np.linalg.solve(point * np.exp(0.5j) * np.eye(len(A)) - A, np.diag(into))).sum(axis=1)
     loop = np.block([[A, into[:, None]], [out / gain if 0 < gain < np.inf else out, 0]])
-    units = balancing(loop)[:-1]
+    units = off_diagonal_balancing(loop)[:-1]
     basis, sizes = _split(A * units / units[:, None], limit)
     return units[:, None] * basis, sizes
 
@@ -74,7 +69,7 @@ def next_basis(A: Array, sizes: list[int], limit: float, balanced: bool) -> tupl
             X, scale, _ = ztrsyl(U[np.ix_(others, others)], U[span, span], -A[others, span], isgn=-1)
             step[others, span] = X / scale
         block = A[span, span] - A[span, span].diagonal().mean() * np.eye(span.stop - span.start)
-        units = balancing(block) if balanced else np.ones(len(block))
+        units = off_diagonal_balancing(block) if balanced else np.ones(len(block))
         basis, parts = _split(block * units / units[:, None], limit)
         inner[span, span] = units[:, None] * basis
         finer += parts

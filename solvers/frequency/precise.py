@@ -3,7 +3,7 @@
 import numpy as np
 from flint import acb_mat, ctx
 
-from solvers.mu.structure import Array
+from solvers.common.arrays import Array
 
 _BITS = 400
 # A perturbation this small parts repeated eigenvalues, and is lost in the rounding of the result.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.mu.structure import Array
+from solvers.common.arrays import Array
 
 # A band's half-width is at most this share of the distance from its centre to a pole.
 _REACH = 0.5

@@ -84,7 +84,7 @@ class PeakSearch:
         if loop.is_real.all():
             return False
         rest = loop.rest(obstacle.frequency, obstacle.parameters, level)
-        return bool(upper_bounds(rest, loop.complex_part, enough=1).bound[0] >= 1)
+        return bool(upper_bounds(rest, loop.structure.complex_part, enough=1).bound[0] >= 1)
 
     def _attempt(self, level: float, branch: bool, share: float = 1.0, cuts: int = 48) -> list[Obstacle]:
         """Cover at ``level`` each band that is not yet, and return what stopped any."""

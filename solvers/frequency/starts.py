@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
+from solvers.common.arrays import Array, past_boundary
 from solvers.common.budget import Budget
 from solvers.frequency.loop import Loop
 from solvers.frequency.worst import Worst
 from solvers.mu.lower import lower_bounds
-from solvers.mu.structure import Array
 
 # Rays cost the cube of the number of states each.
 _RAY_WORK = 2e6
@@ -28,12 +28,12 @@ def at_frequencies(
 
 def at_parameters(loop: Loop, frequency: float, parameters: Array, level: float, budget: Budget) -> Worst:
     """The given real parameters, with the complex blocks that are worst beside them."""
-    direction = loop.real_matrix(parameters).astype(complex)
+    direction = loop.structure.real_matrix(parameters).astype(complex)
     if not loop.is_real.all():
         rest = lower_bounds(
-            loop.rest(frequency, parameters, level), loop.complex_part, tol=1e-4, budget=budget
+            loop.rest(frequency, parameters, level), loop.structure.complex_part, tol=1e-4, budget=budget
         )
-        outputs, inputs = loop.channels(~loop.is_real)
+        outputs, inputs = loop.structure.channels_of(~loop.is_real)
         direction[np.ix_(inputs, outputs)] = rest.delta[0] * rest.bound[0]
     return Worst(level, frequency, direction)
 
@@ -51,7 +51,7 @@ def closed_poles(system: tuple[Array, Array, Array, Array], deltas: Array) -> Ar
 
 def least_stable(poles: Array, discrete: bool) -> tuple[Array, Array]:
     """Along the last axis, the pole that is furthest towards instability, and how far past the boundary."""
-    excess = np.abs(poles) - 1 if discrete else poles.real
+    excess = past_boundary(poles, discrete)
     return np.take_along_axis(poles, excess.argmax(axis=-1)[..., None], -1)[..., 0], excess.max(axis=-1)
 
 
@@ -69,7 +69,7 @@ def on_rays(
         rays = np.vstack([list(product((-1.0, 1.0), repeat=count)), inside])
     else:
         rays = random.choice([-1.0, 1.0], (most, count))
-    deltas = loop.real_matrix(rays / np.abs(rays).max(axis=1, keepdims=True))
+    deltas = loop.structure.real_matrix(rays / np.abs(rays).max(axis=1, keepdims=True))
 
     def crossed(sizes: Array, chosen: Array) -> tuple[Array, Array]:
         poles, excess = least_stable(closed_poles(system, sizes[:, None, None] * chosen), discrete)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.frequency.loop import Loop
-from solvers.mu.structure import Array, Block
+from solvers.mu.structure import Block
 
 _RESIDUAL = 1e-9
 _STEP = 1e-6
@@ -155,7 +156,7 @@ def _climb(problem: _Singularity, budget: Budget) -> Array:
 
 def _filled(loop: Loop, worst: Worst) -> Worst:
     """The same perturbation at the level at which its largest block that is not fixed has norm 1."""
-    rows = loop.channels(~loop.fixed)[1]
+    rows = loop.structure.channels_of(~loop.fixed)[1]
     size = np.abs(worst.direction[rows]).max()
     if not loop.is_real[~loop.fixed].all() or not 0 < size < 1:
         return worst
@@ -192,7 +193,7 @@ def sensitivities(loop: Loop, worst: Worst) -> Array:
     """For each block, d log level / d log bound at a local optimum. With no block fixed they sum to 1."""
     blocks = [np.abs(worst.direction[i, o]).max() for _, o, i in loop.structure.channels]
     used = np.array(blocks) > 0
-    outputs, inputs = loop.channels(used)
+    outputs, inputs = loop.structure.channels_of(used)
     part = replace(loop.only(used), fixed=loop.fixed[used])
     problem = _Singularity(part, replace(worst, direction=worst.direction[np.ix_(inputs, outputs)]))
     _, gradient, shares = problem.at(problem.start)

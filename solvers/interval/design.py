@@ -13,8 +13,9 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
-from solvers.interval.loops import Array, Controller, Plants, roots, values
+from solvers.interval.loops import Controller, Plants, roots, values
 
 # Every stable loop costs less than this, and every other more.
 _UNSTABLE = 1000.0

@@ -1,12 +1,11 @@
 """Many plants under one controller, in floating point. Polynomials are rows in descending powers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from solvers.common.arrays import Array
+
 Controller = tuple[Array, Array]
 
 

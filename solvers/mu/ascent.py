@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.common.arrays import Array, adjoint
 from solvers.common.budget import Budget
-from solvers.mu.structure import Array, Structure, adjoint
+from solvers.mu.structure import Structure
 
 _GRID = np.linspace(0, 1, 13)
 _RESTORING_STEPS = 7

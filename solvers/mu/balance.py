@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 
 _SWEEPS = 200
 _SPREAD = 1e120

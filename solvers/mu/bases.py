@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from solvers.common.arrays import Array, adjoint
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Block, Structure, adjoint
+from solvers.mu.structure import Block, Structure
 
 # The Newton system holds the square of the number of terms.
 _MOST_TERMS = 2100

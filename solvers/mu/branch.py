@@ -10,12 +10,13 @@ from enum import Enum, auto
 
 import numpy as np
 
+from solvers.common.arrays import Array, solve_each
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
 from solvers.mu.ascent import layout_of
 from solvers.mu.lower import Perturbations, lower_bounds
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 from solvers.mu.upper import upper_bounds
 
 _BATCH = 48
@@ -54,13 +55,6 @@ def _middles(cells: list[Cell]) -> tuple[Array, Array]:
     return (low + high) / 2, (high - low) / 2
 
 
-def solve_each(matrices: Array, right: Array) -> Array:
-    """matrices⁻¹ right, with NaN where there is no inverse."""
-    singular = ~np.isfinite(np.linalg.slogdet(matrices)[1])
-    safe = np.where(singular[:, None, None], np.eye(matrices.shape[1]), matrices)
-    return np.where(singular[:, None, None], np.nan, np.linalg.solve(safe, right))
-
-
 def cut_axes(matrices: Array, structure: Structure, found: Scalings, radii: Array) -> Array:
     """For each cell, the real block whose signals are furthest from a real ratio, by what that costs.
 
@@ -91,20 +85,13 @@ class BoxSearch:
         self.tree = Tree(Cell(-ones, ones), lambda cell: cell.excess)
         self._level = np.inf
         self._most_nodes = _MOST_NUMBERS // sum(block.order**2 for block in structure)
-        self._real_outputs = np.isin(structure.output_owners, structure.real)
-        self._real_inputs = np.isin(structure.input_owners, structure.real)
-        self._rest = Structure(tuple(block for block in structure if block.kind != "real"))
 
-    def _per_output(self, values: Array, other: float) -> Array:
-        spread = np.full((len(values), len(self.structure)), other)
-        spread[:, self.structure.real] = values
-        return np.asarray(spread[:, self.structure.output_owners])
+    def _widths(self, radii: Array) -> Array:
+        """The factor r on each output of M."""
+        return self.structure.per_block(radii, 1.0)[:, self.structure.output_owners]
 
     def _real_delta(self, points: Array) -> Array:
-        delta = np.zeros((len(points), *self.structure.shape[::-1]), complex)
-        values = self._per_output(points / self._level, 0.0)[:, self._real_outputs]
-        delta[:, np.flatnonzero(self._real_inputs), np.flatnonzero(self._real_outputs)] = values
-        return delta
+        return self.structure.real_matrix(points / self._level).astype(complex)
 
     def _closed(self, points: Array) -> Array:
         """M with the real blocks closed at θ = ``points``."""
@@ -113,7 +100,7 @@ class BoxSearch:
 
     def _bound(self, cells: list[Cell], budget: Budget) -> None:
         centres, radii = _middles(cells)
-        shifted = self._per_output(radii, 1.0)[:, :, None] * self._closed(centres)
+        shifted = self._widths(radii)[:, :, None] * self._closed(centres)
         found = upper_bounds(shifted, self.structure, self.tol / 4, self._level * _INSIDE, budget)
         axes = cut_axes(shifted, self.structure, found, radii)
         for G, radius in zip(found.G, radii.T, strict=True):
@@ -148,7 +135,7 @@ class BoxSearch:
     def _probe(self, budget: Budget) -> bool:
         """Search the worst cells for a better perturbation. True if some point blocks the level."""
         centres, radii = _middles(sorted(self.tree.leaves(), key=lambda cell: -cell.excess)[:_PROBED])
-        closed, widths = self._closed(centres), self._per_output(radii, 1.0)
+        closed, widths = self._closed(centres), self._widths(radii)
         local = lower_bounds(widths[:, :, None] * closed, self.structure, 3, rounds=20, budget=budget)
         deltas = (self._real_delta(centres) + local.delta * widths[:, None, :])[local.bound > 0]
         if len(deltas):
@@ -157,12 +144,12 @@ class BoxSearch:
             self._keep(
                 lower_bounds(stack, self.structure, 1, guess=deltas, tol=self.tol / 1e3, budget=budget).delta
             )
-        if self.best.bound[0] >= self._level or not self._rest:
+        blocks = self.structure.complex_part
+        if self.best.bound[0] >= self._level or not blocks:
             return bool(self.best.bound[0] >= self._level)
-        rest = closed[:, ~self._real_outputs][:, :, ~self._real_inputs]
-        return bool(
-            (upper_bounds(rest, self._rest, self.tol / 4, self._level, budget).bound > self._level).any()
-        )
+        outputs, inputs = self.structure.channels_of(~self.structure.is_real)
+        rest = upper_bounds(closed[:, outputs][:, :, inputs], blocks, self.tol / 4, self._level, budget)
+        return bool((rest.bound > self._level).any())
 
     def grow(self, level: float, budget: Budget) -> Ending:
         """Refine the tree, to at most twice its size, towards scalings for ``level`` on every leaf."""

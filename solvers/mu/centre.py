@@ -6,9 +6,9 @@ The set is a cone, unbounded in G where M is real. Its centre is taken as the mi
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.mu.interior import Iterate, advance, scaled
-from solvers.mu.structure import Array
 from solvers.mu.terms import Terms
 
 _DECREMENT = 0.3

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from solvers.common.arrays import Array, spectral_radii
 from solvers.mu.balance import Balanced, balance
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 
 
 def largest_singular_value(matrices: Array, structure: Structure) -> Scalings:
@@ -19,7 +20,7 @@ def osborne(matrices: Array, structure: Structure) -> Scalings:
 
 def _perron_vector(norms: Array) -> Array:
     """A positive vector x with Nx ≤ ρx, nearly, even where N is reducible."""
-    radius = np.abs(np.linalg.eigvals(norms)).max(axis=1) * (1 + 1e-9) + 1e-12
+    radius = spectral_radii(norms) * (1 + 1e-9) + 1e-12
     shifted = radius[:, None, None] * np.eye(norms.shape[1]) - norms
     return np.abs(np.linalg.solve(shifted, np.ones((*norms.shape[:2], 1))))[:, :, 0]
 

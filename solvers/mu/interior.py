@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.common.arrays import Array, adjoint
 from solvers.common.budget import Budget
-from solvers.mu.structure import Array, adjoint
 from solvers.mu.terms import Frame, Terms
 
 _STEPS = 80

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from solvers.common import conic
+from solvers.common.arrays import Array
 from solvers.common.bisection import bisect
 from solvers.common.budget import Budget
 from solvers.mu.balance import balance
 from solvers.mu.cheap import largest_singular_value
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 
 _LARGEST_TWIST = 1e3
 _LEAST_LEVEL = 1e-7

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.mu.structure import Array, Structure, adjoint
+from solvers.common.arrays import Array, adjoint
+from solvers.mu.structure import Structure
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-
-
-def adjoint(stack: Array) -> Array:
-    return stack.conj().swapaxes(-1, -2)
+from solvers.common.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -52,6 +46,16 @@ class Structure:
         return [index for index, block in enumerate(self) if block.kind == "real"]
 
     @cached_property
+    def is_real(self) -> Array:
+        """The mask of the real blocks."""
+        return np.array([block.kind == "real" for block in self], bool)
+
+    @cached_property
+    def complex_part(self) -> "Structure":
+        """The blocks that are not real."""
+        return Structure(tuple(block for block in self if block.kind != "real"))
+
+    @cached_property
     def channels(self) -> list[tuple[Block, slice, slice]]:
         """Each block with the outputs and the inputs of M that it joins."""
         found, output, input_ = [], 0, 0
@@ -75,6 +79,23 @@ class Structure:
         """The larger set of complex perturbations in which every repetition varies on its own."""
         pieces = ([block] if block.kind == "full" else [Block("full", 1, 1)] * block.rows for block in self)
         return Structure(tuple(block for piece in pieces for block in piece))
+
+    def channels_of(self, chosen: Array) -> tuple[Array, Array]:
+        """The outputs and inputs of the blocks in a mask."""
+        return np.flatnonzero(chosen[self.output_owners]), np.flatnonzero(chosen[self.input_owners])
+
+    def per_block(self, values: Array, other: float) -> Array:
+        """Along a last axis, ``values`` for the real blocks and ``other`` for the rest."""
+        spread = np.full((*values.shape[:-1], len(self)), other, float)
+        spread[..., self.real] = values
+        return spread
+
+    def real_matrix(self, values: Array) -> Array:
+        """Δ with the given values, along a last axis, on the real blocks and zero on the others."""
+        outputs, inputs = self.channels_of(self.is_real)
+        delta = np.zeros((*values.shape[:-1], *self.shape[::-1]))
+        delta[..., inputs, outputs] = self.per_block(values, 0.0)[..., self.input_owners[inputs]]
+        return delta
 
     def sum_outputs(self, values: Array, axis: int = -1) -> Array:
         """Sum, block by block, an array with one entry for each output of M."""

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.mu.structure import Array, Structure, adjoint
+from solvers.common.arrays import Array, adjoint
+from solvers.mu.structure import Structure
 
 _DENSE_TERMS = 200
 
@@ -122,7 +123,7 @@ class Terms:
     def frame(self, graph: Array, level: Array) -> "Frame":
         """The terms at λ = ``level``, in the basis R for which ``graph`` is F R."""
         weights = np.where(self.levelled, level[:, None], 1.0)
-        left = graph.take(self.rows, axis=1).conj().swapaxes(1, 2)
+        left = adjoint(graph.take(self.rows, axis=1))
         return Frame(left, graph.take(self.columns, axis=1), weights)
 
 

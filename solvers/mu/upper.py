@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.mu.balance import balance
 from solvers.mu.bases import affordable, by_pieces
 from solvers.mu.centre import centred
 from solvers.mu.interior import FLOOR, attained, minimise
 from solvers.mu.scalings import Scalings
-from solvers.mu.structure import Array, Structure
+from solvers.mu.structure import Structure
 from solvers.mu.terms import Terms, terms_of
 
 TOL = 2e-5

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
-from solvers.parametric.family import Array
 
 _LEADING_TERMS = 15
 _ZOOMS = 12

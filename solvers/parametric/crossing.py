@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.optimize
 
+from solvers.common.arrays import Array
 from solvers.common.bisection import bisect
 from solvers.common.budget import Budget
-from solvers.parametric.family import Array, Family
+from solvers.parametric.family import Family
 
 # The scan ends where every term is this many times as large as A₀.
 FARTHEST = 2.0**30

@@ -1,13 +1,12 @@
 """A₀ + Σ qᵢAᵢ in floating point, balanced, and how far its eigenvalues are past the boundary."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from solvers.common.arrays import Array, past_boundary
+from solvers.common.balancing import balancing
 
 
 def _power_of_two(value: float) -> float:
@@ -30,7 +29,7 @@ class Family:
             np.abs(np.linalg.eigvals(np.abs(matrix))).max() or matrix.max(initial=1) for matrix in matrices
         ]
         pattern = sum(np.abs(matrix) / size for matrix, size in zip(matrices, sizes, strict=True))
-        units = scipy.linalg.matrix_balance(pattern, permute=False, separate=True)[1][0]
+        units = balancing(np.asarray(pattern))
         scaled = matrices * (units / units[:, None])
         rate = 1.0 if discrete else _power_of_two(np.abs(scaled[0]).max())
         return Family(scaled / rate, discrete, units, rate)
@@ -52,12 +51,9 @@ class Family:
     def at(self, points: Array) -> Array:
         return np.asarray(self.matrices[0] + np.tensordot(points, self.matrices[1:], 1))
 
-    def _past(self, eigenvalues: Array) -> Array:
-        return np.asarray(np.abs(eigenvalues) - 1 if self.discrete else eigenvalues.real)
-
     def excess(self, points: Array) -> Array:
         """The largest real part, or modulus less one, at each point: negative where it is stable."""
-        return np.asarray(self._past(np.linalg.eigvals(self.at(points))).max(axis=-1))
+        return np.asarray(past_boundary(np.linalg.eigvals(self.at(points)), self.discrete).max(axis=-1))
 
     def clearly_unstable(self, points: Array) -> Array:
         """Whether the excess is above what rounding alone would give."""
@@ -67,13 +63,13 @@ class Family:
     def critical(self, point: Array) -> complex:
         """The eigenvalue that is furthest out, in the user's units and the upper half-plane."""
         values = np.linalg.eigvals(self.at(point))
-        value = values[np.argmax(self._past(values))]
+        value = values[np.argmax(past_boundary(values, self.discrete))]
         return complex(value.real, abs(value.imag)) * self.rate
 
     def gradient(self, point: Array) -> Array:
         """Of the excess, by dλ = w*·dA·v / w*v."""
         values, left, right = scipy.linalg.eig(self.at(point), left=True)
-        index = np.argmax(self._past(values))
+        index = np.argmax(past_boundary(values, self.discrete))
         w, v = left[:, index].conj(), right[:, index]
         outward = np.exp(-1j * np.angle(values[index])) if self.discrete else 1
         return np.asarray((outward * (w @ self.matrices[1:] @ v) / (w @ v)).real)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from solvers.common import conic
+from solvers.common.arrays import Array
 from solvers.common.bisection import bisect
 from solvers.common.budget import Budget
-from solvers.parametric.family import Array, Family
+from solvers.parametric.family import Family
 from solvers.parametric.shapes import normalised, semi_axes
 
 # The number of inequalities times the square of their entries. A solver's step cannot be interrupted.

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.parametric.family import Array, Family
+from solvers.common.arrays import Array
+from solvers.parametric.family import Family
 
 
 def stable_outline(family: Family, low: Array, high: Array) -> Array:

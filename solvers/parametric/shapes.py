@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
-from solvers.parametric.family import Array
 
 # The shape of each bound, in the order of the theorem.
 BOUNDS = {"ball": "ball", "diamond": "diamond", "box": "box", "abs": "box"}

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from solvers.mu.structure import Structure, adjoint
+from solvers.common.arrays import adjoint
+from solvers.mu.structure import Structure
 from solvers.sampled.aliases import Aliases, Slots, sweep
 from solvers.sampled.loop import Array
 

@@ -8,8 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.optimize import minimize
 
+from solvers.common.arrays import adjoint
 from solvers.common.budget import Budget
-from solvers.mu.structure import Structure, adjoint
+from solvers.mu.structure import Structure
 from solvers.sampled.aliases import Aliases, Slots, local_peaks, sweep
 from solvers.sampled.loop import Array
 from solvers.sampled.scalings import Scale, Values
