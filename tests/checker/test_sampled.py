@@ -118,6 +118,11 @@ def test_margins_stay_in_their_ranges():
     rejected("at least 1", "upper", unstable, 0.25, POWER, "gain margin")
 
 
+def test_a_pair_that_is_unstable_on_the_whole_path_crosses_nowhere():
+    growing = ring("gain-phase-margin", {"sample": 0.5}, HOLD, tf([0.01], [1, -1, 4]))
+    rejected("not shown stable", "lower", growing, 0.5, {})
+
+
 def test_margins_from_above():
     assert prove("upper", MARGINS, 1.01, {"alpha": -1.005 + 0j, **POWER})
     rejected("outside the disc", "upper", MARGINS, 0.9, {"alpha": -1.005 + 0j, **POWER})
@@ -148,6 +153,14 @@ def test_real_parameters_from_above():
     rejected("does not reach 1/bound", "upper", REAL, 0.9, tree)
     rejected("scaled gain is not below 1", "upper", REAL, 0.95, tree | {"extent": 1.1})
     rejected("required but missing", "upper", REAL, 1.02, tree | {"tree": [[0, -0.9], {}, UNSCALED]})
+
+
+def test_a_parameter_that_moves_no_state_must_still_leave_the_loop_well_posed():
+    # w = δz with z = 2w has no unique solution at δ = 1/2.
+    plant = [[-1]], [[0, 1]], [[0], [1]], [[2, 0], [0, 0]]
+    circular = general("robust-stability", plant, -1.0, 0.1, blocks=[{"type": "real"}])
+    assert prove("upper", circular, 2.1, {"extent": 0.48, "tree": [UNSCALED]})
+    rejected("scaled gain is not below 1", "upper", circular, 1.9, {"extent": 0.53, "tree": [UNSCALED]})
 
 
 def test_a_scaling_must_be_stable_with_a_stable_inverse():

@@ -105,11 +105,20 @@ class _Signals:
         return self._split(update, np.vstack([outputs[:height] + z, outputs[reads], u]))
 
 
-def _pruned(system: StateSpace, pairs: dict[int, int], counted: Sequence[int]) -> StateSpace:
-    """The system with zeros for each real parameter's channel that reaches neither state nor ``counted``."""
+def _live(system: StateSpace, pairs: dict[int, int], counted: Sequence[int]) -> set[int]:
+    """The inputs that reach the state or the ``counted`` outputs."""
     n = system.states
     rows = [*range(n), *(n + row for row in counted)]
-    live = feeding(np.vstack([system.B, system.D]), rows, {w: n + z for w, z in pairs.items()})
+    return feeding(np.vstack([system.B, system.D]), rows, {w: n + z for w, z in pairs.items()})
+
+
+def _pruned(system: StateSpace, pairs: dict[int, int], counted: Sequence[int], idle: set[int]) -> StateSpace:
+    """The system with zeros for each real parameter's channel that reaches neither state nor ``counted``.
+
+    An input that is ``idle`` in every equation stays if it feeds itself, as it can make the loop ill-posed.
+    """
+    circular = [pairs[w] for w in idle if w in feeding(system.D, [pairs[w]], pairs)]
+    live = _live(system, pairs, [*counted, *circular])
     kept = {*counted, *(z for w, z in pairs.items() if w in live)}
     outputs = balls.exact([[row in kept] for row in range(system.shape[0])]).reshape(-1, 1)
     inputs = balls.exact([column in live for column in range(system.shape[1])])
@@ -122,12 +131,12 @@ def equations(network: Network) -> tuple[StateSpace, tuple[StateSpace, ...]]:
     A real parameter that a sampler reads directly, or that lies in a controller, also acts in the jumps.
     """
     signals, pairs, (height, width) = _Signals(network), real_channels(network.structure), network.channels
-    counted = [row for row in range(height) if row not in pairs.values()]
-    jumps = (
-        _pruned(signals.jump(index).select(range(height), range(width)), pairs, [])
-        for index in range(len(network.controllers))
-    )
-    return _pruned(signals.flow(), pairs, counted), tuple(jumps)
+    flow, counted = signals.flow(), [row for row in range(height) if row not in pairs.values()]
+    jumps = [
+        signals.jump(index).select(range(height), range(width)) for index in range(len(network.controllers))
+    ]
+    idle = set(pairs).difference(_live(flow, pairs, counted), *(_live(jump, pairs, []) for jump in jumps))
+    return _pruned(flow, pairs, counted, idle), tuple(_pruned(jump, pairs, [], idle) for jump in jumps)
 
 
 def hybrid(network: Network) -> Hybrid:
