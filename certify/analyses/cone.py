@@ -7,7 +7,7 @@ from certify.analyses.cone_charts import charts
 from certify.analyses.cone_search import best_inflation, cutoffs, least_size
 from certify.analyses.run import Run
 from certify.checker.cone import defining_rules, loop_of, sectors_of
-from certify.checker.sectors.criterion import Criterion, Sectors
+from certify.checker.sectors.criterion import LOWEST, Criterion, Sectors
 from certify.checker.sectors.radius import fold
 from certify.model.cone import NoCone, OpenLoop
 from certify.model.sampled import SampledProblem
@@ -40,7 +40,7 @@ def _bracket(octaves: int, sectors: Sectors) -> _Found:
     upper, frequency = criterion.peak(inflation)
     lower, periods = criterion.attained(frequency), sectors.loop.periods
     # Where every alias of a peak is as high, the one to report is the lowest.
-    base = max(float(fold(frequency, periods.max())), sectors.stable.band[0] / 64)
+    base = max(float(fold(frequency, periods.max())), LOWEST * sectors.stable.band[0])
     if (at_base := criterion.attained(base)) >= lower * (1 - 1e-5):
         lower, frequency = at_base, base
     return _Found(lower * (1 - _ROOM), upper * (1 + _ROOM), frequency, octaves, inflation)

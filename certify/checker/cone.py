@@ -13,7 +13,7 @@ import numpy as np
 
 from certify.checker.outcome import NUMERICAL, require
 from certify.checker.sectors.centre import Centre
-from certify.checker.sectors.criterion import Criterion, Sectors
+from certify.checker.sectors.criterion import LOWEST, Criterion, Sectors
 from certify.checker.sectors.radius import Series
 from certify.checker.sectors.sandwich import RULES, StableCentre
 from certify.model.cone import NoCone, OpenLoop, open_loop
@@ -106,6 +106,7 @@ def prove_lower(problem: SampledProblem, bound: float, evidence: Field) -> str:
         witness = evidence["witnesses"][rule]
         sectors, frequency = _read_sectors(loop, rule, witness), witness["frequency"].positive()
         require(frequency <= sectors.series.cutoff, "the frequency lies beyond the cutoff")
+        require(frequency >= LOWEST * sectors.stable.band[0], "the frequency lies too far below the grid")
         value = Criterion(sectors).attained(frequency)
         require(value >= bound, f"the cone criterion is only {value:.7g} at that frequency")
     return NUMERICAL

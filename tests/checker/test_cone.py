@@ -59,6 +59,20 @@ def test_a_witness_beyond_the_cutoff(criterion):
     assert "beyond the cutoff" in reason(forged)
 
 
+def test_a_witness_so_near_zero_that_rounding_decides():
+    true = solved(ring(tf([2], [1, 1, 0]), {"uncertainty": "real", "weight": 0.5}, {"sample": 0.1}, HOLD))
+    forged = restated(true, "lower", 2 * true["upper"])
+    forged["evidence"]["lower"]["witnesses"]["sums"]["frequency"] = 1e-300
+    assert "too far below the grid" in reason(forged)
+
+
+def test_a_hidden_undamped_mode_beyond_the_cutoff(criterion):
+    hidden = {"A": [[-1, 0, 0], [0, 0, 300], [0, -300, 0]], "B": [[0.1], [0], [0]], "C": [[1, 0, 0]]}
+    forged = restated(criterion | {"problem": ring(hidden, {"sample": 0.5}, HOLD)}, "lower", 0.0)
+    evidence = {"rule": "balanced", "octaves": 2, "inflation": 1}
+    assert "too near, the axis" in reason(restated(forged, "upper", 0.9, evidence))
+
+
 def test_an_altered_verdict_or_assurance(criterion):
     assert "verdict" in reason(criterion | {"verdict": "undecided"})
     assert "assurance is numerical" in reason(criterion | {"assurance": "proved"})

@@ -13,6 +13,9 @@ from certify.model import limits
 from certify.model.cone import NoCone, OpenLoop
 from certify.model.matrices import Array
 
+# The share of the grid's first frequency down to which the criterion is evaluated. Far below it, rounding
+# swamps the closed loop of an integrator.
+LOWEST = 1 / 64
 _FOLDED_PEAKS = 60
 _REPEATED_PEAKS = 8
 _CLIMBED_PEAKS = 4
@@ -34,7 +37,7 @@ def _around(points: Array, positions: Array, reach: int) -> Array:
 
 def climb(function: Callable[[Array], Array], points: Array, positions: Array) -> tuple[float, float]:
     """The largest value, and where it lies, between the neighbours of the points at these positions."""
-    edges = np.r_[points[0] / 64, points, points[-1]]
+    edges = np.r_[points[0] * LOWEST, points, points[-1]]
     # Interpolating the radii may have moved a maximum by a point or two, so each gets a wide bracket too.
     middle, reach = np.repeat(positions + 1, 2), np.tile([1, 4], len(positions))
     low, high = edges[np.maximum(middle - reach, 0)], edges[np.minimum(middle + reach, len(edges) - 1)]
