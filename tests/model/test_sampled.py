@@ -72,6 +72,14 @@ def test_without_a_hold_the_samples_are_impulses():
     assert radius(ring("stability", SAMPLE, 0.25, LAG)) == pytest.approx(0.75 * np.exp(-0.1))
 
 
+@pytest.mark.parametrize("offset", [0, 0.1])
+def test_a_slower_sampler_picks_out_the_samples_of_a_faster_one(offset):
+    # Every 0.2 s the hold takes the mean of the last two samples, x and x − 0.1u, so u⁺ = −x + 0.05u.
+    stages = SAMPLE, {"taps": [0.5, 0.5]}, {"sample": 0.2, "offset": offset}, HOLD, INTEGRATOR
+    expected = max(abs(np.linalg.eigvals([[0.8, 0.01], [-1, 0.05]])))
+    assert radius(ring("stability", *stages)) == pytest.approx(expected)
+
+
 def test_the_general_form_gives_each_controller_its_own_channels_and_clock():
     plant = {"A": np.zeros((2, 2)), "B": [[0, 1], [1, 0]], "C": np.eye(2)}
     controllers = [
@@ -114,7 +122,9 @@ def test_a_parameter_in_two_stages_is_one_block():
         ([SAMPLE, HOLD, LAG, COMPLEX, {"uncertainty": "real"}], "stages[3]", "unfiltered"),
         ([SAMPLE, COMPLEX, HOLD, LAG], "stages[1]", "must be analog"),
         ([SAMPLE, tf([1, 0], [1, 1])], "stages[0]", "sends impulses"),
-        ([SAMPLE, {"sample": 0.2}, HOLD, LAG], "stages[1]", "would read impulses"),
+        ([SAMPLE, {"sample": 0.15}, HOLD, LAG], "stages[1]", "would read impulses"),
+        ([SAMPLE, {"sample": 0.2, "offset": 0.05}, HOLD, LAG], "stages[1]", "would read impulses"),
+        ([{"sample": 0.2}, HOLD, LAG, SAMPLE], "stages[0]", "would read impulses"),
         ([SAMPLE, [[1], [1]], HOLD, LAG], "stages[3]", "sizes do not fit"),
         ([SAMPLE, HOLD, COMPLEX | {"weight": np.eye(2)}, LAG], "stages[2]", "the weight is 2x2"),
         ([SAMPLE, {"hold": "foh"}, LAG], "stages[1].hold", "zoh"),

@@ -27,9 +27,11 @@ def _note_timing(problem: SampledProblem, run: Run) -> None:
     run.report(common_period=float(network.period), events=network.events)
     if not all(controller.held for controller in network.controllers):
         run.note("a sampler has no hold after it, so its samples act as impulses")
-    reads, drives = network.ports[0]
-    if len(network.controllers) == 1 and nonzero(network.plant.D[reads, drives]):
-        run.note("the hold feeds straight through to the sampler, which reads the value held before it fires")
+    if nonzero(network.plant.D[network.ports[0][0], network.ports[-1][1]]):
+        run.note(
+            "the last hold feeds straight through to the first sampler, which acts first and so reads the "
+            "value held before that instant"
+        )
 
 
 def analyse(problem: SampledProblem, run: Run) -> None:

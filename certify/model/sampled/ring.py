@@ -156,6 +156,13 @@ def _plant(parts: list[StateSpace], channels: tuple[int, int]) -> StateSpace:
     return replace(StateSpace.static(gather) @ diagonal(*parts) @ StateSpace.static(spread), clock=CONTINUOUS)
 
 
+def _decimates(section: _Section, following: _Section) -> bool:
+    """Whether the next sampler fires only just after this one, so that a hold between changes nothing."""
+    source, reader = section.sampler, following.sampler
+    steps = reader.period, reader.offset - source.offset
+    return section.position < following.position and not any(step % source.period for step in steps)
+
+
 def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
     owners = [
         (where, stage.structure)
@@ -169,9 +176,11 @@ def _network(stages: list[Sized], fields: list[Field], width: int) -> Network:
     controllers, parts = [], []
     for section, following in zip(sections, [*sections[1:], sections[0]], strict=True):
         if section.analog is None:
-            raise fields[following.position].error(
-                'this sampler would read impulses; put {hold = "zoh"} or a continuous stage before it'
-            )
+            if not _decimates(section, following):
+                raise fields[following.position].error(
+                    'this sampler would read impulses; put {hold = "zoh"} or a continuous stage before it'
+                )
+            section.analog, section.held = bus.wire(section.digital.shape[0] - sum(bus.shape)), True
         digital = replace(
             bus.ends(section.digital), clock=Clock(discrete=True, period=section.sampler.period)
         )
