@@ -64,5 +64,15 @@ def _gain(rng):
     return loops.general("gain", plant, controller, period), gain * 0.95, gain * 1.05
 
 
+def _cone(rng):
+    """The criterion reaches 1 if a constant gain within the uncertainty makes the loop unstable."""
+    sections = loops.random_sections(rng, most=2, width=1)
+    size = _first_unstable(sections, (-1, 1), [0, *np.geomspace(0.2, 20, 25)])
+    extra = [{"uncertainty": "real", "weight": float(size)}] if 0 < size < math.inf else []
+    return loops.ring("cone", *loops.stages_of(sections), *extra), float(size < math.inf), math.inf
+
+
 def case(rng):
-    return (_stability, _margin, _real, _analog, _gain)[rng.integers(5)](rng)
+    # The cone test takes seconds on loops with so little filtering, so it is drawn half as often.
+    draws = [_stability, _margin, _real, _analog, _gain] * 2 + [_cone]
+    return draws[rng.integers(len(draws))](rng)
