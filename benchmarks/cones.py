@@ -1,11 +1,11 @@
-"""Conic sectors beside lifting, and cepstrum fits: ``python -m benchmarks.cones``."""
+"""Conic sectors beside lifting, and cepstrum fits: ``python -m benchmarks.cones [TABLE...]``."""
 
-import time
 from collections import Counter
 
 import numpy as np
 
 import certify
+from benchmarks.common import main, row, table, timed
 from tests.cone_loops import (
     DIGITAL,
     PERIOD,
@@ -23,26 +23,23 @@ from tests.cone_loops import (
 LIBRARY = ("5-1", "3-7-2-1", "3-7-2-2", "3-7-2-3", "5-2", "5-3", "5-3-unrelated-clocks")
 
 
-def timed(function, *arguments, **keywords):
-    start = time.process_time()
-    return function(*arguments, **keywords), f"{time.process_time() - start:.2f}"
-
-
-def table(headings, rows):
-    print("\n| " + " | ".join(headings) + " |\n|" + " --- |" * len(headings))
-    for cells in rows:
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
 def library():
+    table("Section", "Criterion", "Verdict", "Solve (s)", "Check (s)")
     for name in LIBRARY:
         found, solving = timed(certify.solve, f"dailey-{name}-cone", time_limit=600)
         holds, checking = timed(certify.check, found)
         assert holds
-        yield name, f"[{found.lower:.5g}, {found.upper:.5g}]", found.verdict, solving, checking
+        row(
+            name,
+            f"[{found.lower:.5g}, {found.upper:.5g}]",
+            found.verdict,
+            f"{solving:.2f}",
+            f"{checking:.2f}",
+        )
 
 
 def fallbacks():
+    table("Question", "Cone", "Lifting", "Ratio")
     for name, problem in {
         "5.1, gain-phase margin": single_rate(question="gain-phase-margin"),
         "5.1, inverse of the analog margin": single_rate(uncertainty(1), question="robust-stability"),
@@ -57,10 +54,11 @@ def fallbacks():
         )
         side = "lower" if problem["question"] == "gain-phase-margin" else "upper"
         safe, exact = getattr(cone, side), getattr(lifted, side)
-        yield name, f"{safe:.5g}", f"{exact:.5g}", f"{safe / exact:.4f}"
+        row(name, f"{safe:.5g}", f"{exact:.5g}", f"{safe / exact:.4f}")
 
 
 def random_loops(count=400):
+    table("Samplers", "Stable by lifting", "of which pass", "Unstable by lifting", "of which pass")
     outcomes = Counter()
     for seed in range(count):
         problem = random_ring(np.random.default_rng(seed))
@@ -74,49 +72,45 @@ def random_loops(count=400):
             for lifted in ("robust", "not-robust")
             for cone in ("robust", "undecided")
         ]
-        yield samplers, counts[0] + counts[1], counts[0], counts[2] + counts[3], counts[2]
+        row(samplers, counts[0] + counts[1], counts[0], counts[2] + counts[3], counts[2])
 
 
 def theorem_3():
     """Partial sums of the family k = 1, n = 0 of Theorem 3, with G = F = 1/(s + 1) and a hold."""
+    table("Terms each way", "Part of Theorem 3's series")
     first, second = 2 * np.pi / 0.05, 2 * np.pi**2 / 0.1
     for terms in (10, 100, 1000):
         steps = np.arange(-terms, terms + 1)
         places = 1 + first * steps[:, None] + second * steps
         family = hold(places, 0.05) / ((1 + 1j * places) * (1 + 1j * (places - first)))
-        yield terms, f"{(abs(family) ** 2).sum():.3g}"
+        row(terms, f"{(abs(family) ** 2).sum():.3g}")
 
 
 def fits():
+    table("Order", "Largest error", "RMS error", "CPU (s)")
     omega = np.geomspace(1e-2, 1e3, 300)
     plant, digital = value(PLANT, 1j * omega), value(DIGITAL, np.exp(1j * omega * PERIOD))
     centre = plant / (1 + plant * digital * hold(omega, PERIOD) * value(PREFILTER, 1j * omega))
     for order in (3, 4, 5, 6):
         found, seconds = timed(certify.fit, centre, order, frequencies=omega)
-        yield order, f"{found.error:.2%}", f"{found.rms_error:.2%}", seconds
+        row(order, f"{found.error:.2%}", f"{found.rms_error:.2%}", f"{seconds:.2f}")
 
 
 def controllers():
+    table("Order", "Analog phase margin", "Digital", "Largest error in the band", "CPU (s)")
     analog = "(s + 3)^2/((s + 0.4)*(s + 22.5))"
     for order in (2, 3):
         found, seconds = timed(
             certify.fit_controller, analog, order, PERIOD, prefilter=PREFILTER, plant=PLANT
         )
-        yield order, *(f"{margin:.2f}°" for margin in found.margins.values()), f"{found.error:.1%}", seconds
-
-
-def main():
-    certify.solve(single_rate())
-    table(["Section", "Criterion", "Verdict", "Solve (s)", "Check (s)"], library())
-    table(["Question", "Cone", "Lifting", "Ratio"], fallbacks())
-    table(
-        ["Samplers", "Stable by lifting", "of which pass", "Unstable by lifting", "of which pass"],
-        random_loops(),
-    )
-    table(["Terms each way", "Part of Theorem 3's series"], theorem_3())
-    table(["Order", "Largest error", "RMS error", "CPU (s)"], fits())
-    table(["Order", "Analog phase margin", "Digital", "Largest error in the band", "CPU (s)"], controllers())
+        row(
+            order,
+            *(f"{margin:.2f}°" for margin in found.margins.values()),
+            f"{found.error:.1%}",
+            f"{seconds:.2f}",
+        )
 
 
 if __name__ == "__main__":
-    main()
+    certify.solve(single_rate())  # so that no table times an import
+    main(library, fallbacks, random_loops, theorem_3, fits, controllers)

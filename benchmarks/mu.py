@@ -5,21 +5,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import slycot
-from threadpoolctl import threadpool_limits
 
 import certify
+from benchmarks.common import main, row, table, timed
 from tests.campaign.mu import case, gaussian
-
-
-def timed(function, *arguments, **keywords):
-    start = time.process_time()
-    return function(*arguments, **keywords), time.process_time() - start
 
 
 def scalars(size, real):
@@ -29,14 +23,6 @@ def scalars(size, real):
 def ab13md(matrix, real):
     size = len(matrix)
     return slycot.ab13md(matrix, np.ones(size, int), np.array([1] * real + [2] * (size - real)))[0]
-
-
-def table(*headings):
-    print("\n| " + " | ".join(headings) + " |\n|" + " --- |" * len(headings))
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def sweep():
@@ -135,10 +121,6 @@ def random(count=1000):
     row(count, contradicted, wide, empty, f"{seconds:.0f}")
 
 
-TABLES = {function.__name__: function for function in (sweep, single, large, start, random)}
-
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        certify.mu([[1, 2], [3, 4j]], scalars(2, 1))  # so that no table times an import
-        for name in sys.argv[1:] or TABLES:
-            TABLES[name]()
+    certify.mu([[1, 2], [3, 4j]], scalars(2, 1))  # so that no table times an import
+    main(sweep, single, large, start, random)
