@@ -5,11 +5,8 @@ import math
 import pytest
 
 import certify
-from certify.checker import interval_plant
-from certify.checker.claim import prove_side
 from certify.checker.outcome import Rejected
-from certify.model.fields import Field
-from certify.model.matrices import encode
+from tests.evidence import proved_bound
 
 # s + 5 − 2 ± factor, so the margin is 3.
 LOOP = {"num": [1], "den": [1, [-3, -1]], "controller": 5}
@@ -21,8 +18,7 @@ BOTH = {"num": [[1, 3]], "den": [1, 1], "gain": [1, 3], "controller": 1}
 
 
 def prove(side, problem, bound, **evidence):
-    loaded = certify.load_problem({"kind": "interval-plant", **problem})
-    return prove_side(loaded, interval_plant, side, Field(encode({**evidence, "bound": bound}), side))[0]
+    return proved_bound(side, {"kind": "interval-plant", **problem}, bound, evidence)
 
 
 def test_true_bounds_are_accepted():

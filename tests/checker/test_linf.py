@@ -10,8 +10,8 @@ from certify.checker.claim import prove_side
 from certify.checker.linf import upper
 from certify.checker.outcome import Rejected
 from certify.model.fields import Field
-from certify.model.matrices import encode
 from tests.campaign.linf import TWO_TAPS, ltv
+from tests.evidence import proved_bound
 
 TURN = {"taps": [[[0, -2], [2, 0]], [[1, 0], [0, 1]]]}
 LAG = {"num": [1], "den": [1, -0.5], "dt": 1}
@@ -22,10 +22,8 @@ AXES = [[[1, 0], [0, 0]], [[0, 0], [1, 0]]]
 
 
 def prove(side, system, sizes, bound, fields=None, **evidence):
-    problem = certify.load_problem(
-        {"kind": "linf", "system": system, "blocks": ltv(*sizes), **(fields or {})}
-    )
-    return prove_side(problem, linf, side, Field(encode({"bound": bound, **evidence}), side))[0]
+    problem = {"kind": "linf", "system": system, "blocks": ltv(*sizes), **(fields or {})}
+    return proved_bound(side, problem, bound, evidence)
 
 
 def policy(block, value=(3, 0), **more):

@@ -7,27 +7,22 @@ import pytest
 from scipy.linalg import block_diag
 
 import certify
-from certify.checker import linf_scaling
-from certify.checker.claim import prove_side
 from certify.checker.linf_scaling import tree
 from certify.checker.linf_scaling.relaxation import Relaxation, root_boxes
 from certify.checker.outcome import Rejected
-from certify.model.fields import Field
 from certify.model.intervals import Intervals
-from certify.model.matrices import encode
 from solvers.linf.mccormick import Program
 from solvers.linf.scalings import augmented
 from tests.campaign.linf import TWO_TAPS, ltv
+from tests.evidence import proved_bound
 
 SHAPES = [((2,), (2,)), ((2,), (3,)), ((1, 2), (2, 2))]
 TURN = [[[0, -2], [2, 0]]]
 
 
 def prove(side, taps, bound, evidence, **fields):
-    problem = certify.load_problem(
-        {"kind": "linf-scaling", "system": {"taps": taps}, "blocks": ltv(2), **fields}
-    )
-    return prove_side(problem, linf_scaling, side, Field(encode(evidence | {"bound": bound}), side))[0]
+    problem = {"kind": "linf-scaling", "system": {"taps": taps}, "blocks": ltv(2), **fields}
+    return proved_bound(side, problem, bound, evidence)
 
 
 def norm(taps, E):

@@ -7,13 +7,13 @@ import pytest
 from flint import acb, acb_mat, arb, ctx
 
 import certify
-from certify.checker import mu
-from certify.checker.claim import Bracket, prove_side
+from certify.checker.claim import Bracket
 from certify.checker.outcome import Rejected
 from certify.checker.singular import prove_singular
 from certify.model.blocks import read_blocks
 from certify.model.fields import Field
 from certify.model.matrices import encode
+from tests.evidence import proved_bound
 
 REAL, COMPLEX = [-1, 0], [1, 0]
 # det(I − MΔ) = 1 − (1 + j)δ₁ − (1 − j)δ₂ is zero for real δ only at δ₁ = δ₂ = 1/2.
@@ -22,8 +22,9 @@ KRAWCZYK = {"proof": "krawczyk", "delta": [0.49, 0.5], "free": [0, 1], "pivot": 
 
 
 def prove(side, matrix, blocks, bound, **evidence):
-    problem = certify.load_problem({"kind": "mu", "matrix": matrix, "blocks": blocks})
-    return prove_side(problem, mu, side, Field(encode({"bound": bound, "part": 0, **evidence}), side))[0]
+    return proved_bound(
+        side, {"kind": "mu", "matrix": matrix, "blocks": blocks}, bound, {"part": 0, **evidence}
+    )
 
 
 def eigenvalue(*delta):

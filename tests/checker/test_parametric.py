@@ -7,13 +7,11 @@ import pytest
 from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_mpoly_ctx, fmpz_poly
 
 import certify
-from certify.checker import affine, exclusion, guardian, parametric
-from certify.checker.claim import prove_side
+from certify.checker import affine, exclusion, guardian
 from certify.checker.outcome import Rejected
 from certify.model import limits
-from certify.model.fields import Field
-from certify.model.matrices import encode
 from tests.campaign.parametric import ORDERS, family
+from tests.evidence import proved_bound
 
 # The eigenvalue −1 + q₁ + q₂, whose radii are 1/2, 1/√2 and 1.
 SUM = {"A0": -1, "A": [1, 1]}
@@ -35,8 +33,8 @@ GUARDIAN = {"method": "line", "bits": 128, "scale": 1, "ends": ["inf", "inf"]}
 
 
 def prove(side, problem, bound, evidence):
-    loaded = certify.load_problem({"kind": "parametric", **problem}) if isinstance(problem, dict) else problem
-    return prove_side(loaded, parametric, side, Field(encode({**evidence, "bound": float(bound)}), side))[0]
+    stated = {"kind": "parametric", **problem} if isinstance(problem, dict) else problem
+    return proved_bound(side, stated, bound, evidence)
 
 
 def cells(radius, low=(0.0,), high=(0.8,)):

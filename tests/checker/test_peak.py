@@ -7,21 +7,19 @@ import numpy as np
 import pytest
 from flint import acb, arb, ctx
 
-import certify
 from certify.analyses.engine import searching
 from certify.analyses.modal import best_expansion
 from certify.checker import peak
-from certify.checker.claim import prove_side
 from certify.checker.modal import read_expansion
 from certify.checker.outcome import Rejected
 from certify.checker.response import Arc, response_along, response_at
-from certify.kinds import KINDS
 from certify.model import balls
 from certify.model.fields import Field
 from certify.model.matrices import encode
 from certify.model.systems import read_system
 from solvers.common.budget import Budget
 from tests.campaign import systems
+from tests.evidence import proved_bound
 
 REAL, COMPLEX = [[-1, 0]], [[1, 0]]
 LAG = {"A": -1, "B": 1, "C": 1}
@@ -32,10 +30,7 @@ LEAF = {"D": [1], "G": [0]}
 
 def prove(side, system, blocks, bound, kind="robust-stability", **evidence):
     fields = {"loop": system} if kind == "disk-margin" else {"system": system, "blocks": blocks}
-    problem = certify.load_problem({"kind": kind, **fields})
-    return prove_side(problem, KINDS[kind].proof(), side, Field(encode({"bound": bound, **evidence}), side))[
-        0
-    ]
+    return proved_bound(side, {"kind": kind, **fields}, bound, evidence)
 
 
 def cover(level, clusters=(1,), ends=(1, math.inf), tree=(LEAF,)):
