@@ -15,9 +15,10 @@ from certify.api.fit_targets import read_stated, settings
 from certify.api.problems import ProblemLike, load_problem
 from certify.checker.sectors.scaling import largest_singular
 from certify.model import balls
+from certify.model.balls import characteristic
 from certify.model.cone import NoCone, open_loop
 from certify.model.errors import CertifyError, InputError
-from certify.model.factored import characteristic, roots
+from certify.model.factored import roots
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector
 from certify.model.sampled import SampledProblem

@@ -24,7 +24,7 @@ def within(point: Array, region: str, radius: float) -> bool:
 def _not_stable(matrix: Array, guess: complex, discrete: bool) -> bool:
     if len(matrix) > _ROUTH_STATES:
         return unstable(matrix, guess, discrete)
-    return not stable_polynomial(balls.rational_matrix(matrix).charpoly().coeffs(), discrete)
+    return not stable_polynomial(balls.characteristic(matrix).coeffs(), discrete)
 
 
 def prove_lower(problem: ParametricProblem, bound: float, evidence: Field) -> None:

@@ -73,7 +73,7 @@ def unstable(matrix: Array, guess: complex, discrete: bool) -> bool:
             break
     if not balls.is_exact(matrix):
         return False
-    polynomial = balls.rational_matrix(matrix).charpoly()
+    polynomial = balls.characteristic(matrix)
     if len(matrix) <= _ROUTH_STATES:
         return not stable_polynomial(polynomial.coeffs(), discrete)
     return has_mirrored_roots(polynomial, discrete)

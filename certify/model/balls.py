@@ -11,7 +11,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from flint import acb_mat, arb, arb_mat, fmpq, fmpq_mat, fmpz
+from flint import acb_mat, arb, arb_mat, fmpq, fmpq_mat, fmpq_poly, fmpz
 
 from certify.model.matrices import Array
 
@@ -82,6 +82,11 @@ def solve(matrix: Array, right: Array) -> Array:
     """``matrix``⁻¹ ``right``. Raises ZeroDivisionError unless ``matrix`` is proved invertible."""
     pack = rational_matrix if is_exact(matrix, right) else real_balls
     return unpack(pack(matrix).solve(pack(right)))
+
+
+def characteristic(matrix: Array) -> fmpq_poly:
+    """det(sI − ``matrix``) of an exact array."""
+    return rational_matrix(matrix).charpoly()
 
 
 def adjoint(matrix: acb_mat) -> acb_mat:

@@ -16,7 +16,8 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from certify.model import balls, limits
-from certify.model.factored import Factored, characteristic, factored, ratios, roots
+from certify.model.balls import characteristic
+from certify.model.factored import Factored, factored, ratios, roots
 from certify.model.matrices import Array
 from certify.model.realisation import Ratio
 from certify.model.sampled.network import Controller, Network

@@ -18,10 +18,6 @@ from certify.model.statespace import StateSpace
 _CELLS_PER_DECADE = 200
 
 
-def characteristic(matrix: Array) -> fmpq_poly:
-    return balls.rational_matrix(matrix).charpoly() if len(matrix) else fmpq_poly([1])
-
-
 def roots(polynomial: fmpq_poly) -> Array:
     """The roots as doubles, with repetitions. One on either axis lies on it exactly."""
     with ctx.workprec(64):
@@ -36,10 +32,10 @@ def roots(polynomial: fmpq_poly) -> Array:
 
 def ratios(system: StateSpace) -> list[list[Ratio]]:
     """The entries of an exact system, from det(sI − A + bc) = (1 + c(sI − A)⁻¹b) det(sI − A)."""
-    modes = characteristic(system.A)
+    modes = balls.characteristic(system.A)
     return [
         [
-            (characteristic(system.A - np.outer(b, c)) + (direct - 1) * modes, modes)
+            (balls.characteristic(system.A - np.outer(b, c)) + (direct - 1) * modes, modes)
             for b, direct in zip(system.B.T, row, strict=True)
         ]
         for c, row in zip(system.C, system.D, strict=True)

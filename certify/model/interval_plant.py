@@ -9,9 +9,9 @@ import numpy as np
 from flint import fmpq_poly
 
 from certify.model import balls, limits, unit
+from certify.model.factored import ratios
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector
-from certify.model.mirror import denominator, numerator
 from certify.model.problem import Header, Problem
 from certify.model.realisation import Ratio
 from certify.model.scope import Scope
@@ -53,7 +53,8 @@ def read_ratio(field: Field) -> Ratio:
     # Keep the scale of a denominator that is written out, so that the answer shows the user's own numbers.
     written = field["den"].value if field.has("den") and isinstance(field["den"].value, list) else []
     scale = balls.rational(next((value for value in written if value and type(value) in (int, float)), 1))
-    return numerator(system) * scale, denominator(system) * scale
+    top, bottom = ratios(system)[0][0]
+    return top * scale, bottom * scale
 
 
 def _kharitonov(length: int) -> list[Point]:

@@ -12,6 +12,7 @@ import numpy as np
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
 from certify.model import balls
+from certify.model.factored import ratios
 from certify.model.matrices import Array
 from certify.model.statespace import StateSpace
 
@@ -44,13 +45,12 @@ class Factor:
 
 def denominator(system: StateSpace) -> fmpq_poly:
     """det(sI − A) of an exact system."""
-    return balls.rational_matrix(system.A).charpoly()
+    return balls.characteristic(system.A)
 
 
 def numerator(system: StateSpace) -> fmpq_poly:
     """The transfer function of an exact scalar system, times its ``denominator``."""
-    shifted = replace(system, A=system.A - balls.product(system.B, system.C))
-    return denominator(shifted) + denominator(system) * (system.D[0, 0] - 1)
+    return ratios(system)[0][0][0]
 
 
 def _touches_boundary(factor: fmpq_poly, discrete: bool) -> bool:

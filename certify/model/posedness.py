@@ -50,7 +50,7 @@ def require_well_posed(form: Lft, parameters: list[Parameter], effort: Effort) -
         effort.spend(work_to_solve(D) * (1 + 2 ** min(len(involved), _MOST_CORNERED) // 8))
         for parameter in involved:
             own = [index for index, owner in enumerate(owners) if owner is parameter]
-            determinant = fmpq_poly(balls.rational_matrix(D[np.ix_(own, own)]).charpoly().coeffs()[::-1])
+            determinant = fmpq_poly(balls.characteristic(D[np.ix_(own, own)]).coeffs()[::-1])
             share = _singular_share(determinant, *_ends(parameter))
             if share is not None:
                 raise InputError(

@@ -172,7 +172,7 @@ class Lft:
 
 def determinant(A: Array, shifted: bool) -> fmpq_poly:
     """det(sI − A), or det(I − (s − ``CENTRE``)A)."""
-    polynomial = balls.rational_matrix(A).charpoly()
+    polynomial = balls.characteristic(A)
     return fmpq_poly(polynomial.coeffs()[::-1])(fmpq_poly([-CENTRE, 1])) if shifted else polynomial
 
 
