@@ -45,7 +45,8 @@ class Bracket:
             robust, failed = self.upper < problem.threshold, self.lower >= problem.threshold
         if robust:
             return "robust"
-        return "not-robust" if failed and not problem.sufficient_only else "undecided"
+        unstable = self.lower == math.inf and problem.INFINITE_MEANS_UNSTABLE
+        return "not-robust" if unstable or (failed and not problem.sufficient_only) else "undecided"
 
 
 def prove_side(problem: Problem, proof: Proof, side: str, evidence: Field) -> tuple[float, str]:

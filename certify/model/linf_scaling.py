@@ -25,6 +25,7 @@ class LinfScalingProblem(LinfProblem):
 
     kind = "linf-scaling"
     OPTIONAL: ClassVar[tuple[str, ...]] = (*LinfProblem.OPTIONAL, "augment", "norm")
+    INFINITE_MEANS_UNSTABLE = True
 
     @classmethod
     def read(cls, header: Header, fields: Field) -> Self:

@@ -30,6 +30,8 @@ class Problem:
     kind: ClassVar[str]
     REQUIRED: ClassVar[tuple[str, ...]] = ()
     OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    # Whether only an unstable loop makes the quantity infinite, so that even a sufficient condition decides.
+    INFINITE_MEANS_UNSTABLE: ClassVar[bool] = False
 
     @classmethod
     def parse(cls, field: Field) -> Self:

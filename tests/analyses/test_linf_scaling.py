@@ -56,7 +56,9 @@ def test_an_augmented_problem_gives_a_bracket_at_the_time_limit():
 
 def test_an_unstable_system_and_one_with_no_loop():
     for norm in ("l1", "l2"):
-        assert solved({"num": [1], "den": [1, -2], "dt": 1}, (1,), norm=norm).lower == np.inf
+        unstable = solved({"num": [1], "den": [1, -2], "dt": 1}, (1,), norm=norm)
+        assert unstable.lower == np.inf and unstable.verdict == "not-robust"
+        assert solved({"num": [2], "den": [1, 0], "dt": 1}, (1,), norm=norm).verdict == "undecided"
         assert solved(np.triu(FOUR_TAPS, 1), (2,), norm=norm).upper == 0
 
 
