@@ -50,6 +50,8 @@ def _system_table(system: Any) -> dict[str, Any] | None:
 
 
 def _plain_array(field: Field, files: _Files, depth: int) -> Any:
+    if hasattr(field.value, "omega"):
+        raise field.error("frequency data is not a model; fit one with certify.fit, or use certify.mu_sweep")
     try:
         array = np.asarray(field.value)
     except (TypeError, ValueError):
@@ -57,8 +59,10 @@ def _plain_array(field: Field, files: _Files, depth: int) -> Any:
     if array.dtype.kind == "c" and array.ndim:
         parts = {"re": array.real.astype(float).tolist(), "im": array.imag.astype(float).tolist()}
         return parts if array.imag.any() else parts["re"]
-    if array.dtype.kind in "iuf":
-        return array.astype(float).tolist() if array.dtype.kind == "f" else array.tolist()
+    if array.dtype.kind in "iu":
+        return array.tolist()
+    if array.dtype.kind == "f" or (array.dtype.kind == "b" and array.ndim):
+        return array.astype(float).tolist()
     if array.dtype.kind in "bUc" or (array.dtype.kind == "O" and array.ndim):
         return _plain(Field(array.tolist(), field.path), files, depth + 1)
     raise field.error(f"a value of type {type(field.value).__name__} cannot be used here")

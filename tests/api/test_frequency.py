@@ -181,6 +181,7 @@ def test_margins_at_the_inputs_the_outputs_and_both():
         ({"kind": "robust-stability", "system": 1 / s, "blocks": []}, "blocks"),
         ({"kind": "robust-stability", "system": 1 / s, "blocks": REAL, "gain": 1}, "must stay free"),
         ({"kind": "worst-case-gain", "system": 1 / s, "blocks": REAL}, "must stay free"),
+        ({"kind": "worst-case-gain", "system": control.frd([1, 2], [1, 2])}, "system: frequency data"),
         ({"kind": "disk-margin", "loop": -1}, "loop: the loop is ill-posed"),
         ({"kind": "disk-margin", "loop": [[1, 2]]}, "must be square"),
         ({"kind": "disk-margin", "loop": 1, "at": "inputs"}, "at: needs a plant"),
