@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.analyses.scalings import scalings_evidence, search_structure
 from certify.analyses.singular import block_values, singular_evidence
 from certify.checker.outcome import Rejected
@@ -148,8 +148,9 @@ class PartSearch:
             if search.best.bound[0] > self.best.bound[0]:
                 self._improve(search.best)
             if ending is Ending.STOPPED:
-                limit = "its share of the time limit" if budget.expired() else "its largest tree"
-                self.run.stop(f"branch and bound reached {limit}")
+                self.run.stop(
+                    OUT_OF_TIME if budget.expired() else "branch and bound reached its largest tree"
+                )
                 return
             if ending is Ending.COVERED:
                 self.upper, self.evidence = level, {"tree": search.tree.preorder(_leaf)}

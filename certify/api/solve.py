@@ -22,7 +22,7 @@ class Settings(TypedDict, total=False):
     """The keywords of every kind's function: those of ``solve``, and the problem's own header."""
 
     tol: float
-    time_limit: float
+    time_limit: float | None
     method: str | None
     options: Mapping[str, Any] | None
     progress: Callable[[float, float, str], None] | None
@@ -46,7 +46,7 @@ def require_solvers() -> None:
 def solve(
     problem: ProblemLike,
     tol: float = TOL,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
     *,
     method: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -60,8 +60,8 @@ def solve(
         Anything that ``load_problem`` takes.
     tol : float
         The relative gap to aim for.
-    time_limit : float
-        Seconds after which, as at Ctrl-C, the answer is the best bracket proved so far.
+    time_limit : float or None
+        Seconds after which, as at Ctrl-C, the answer is the best bracket proved so far. None sets no limit.
     method : str, optional
         One of the kind's methods, in place of its default.
     options : mapping, optional
@@ -79,7 +79,7 @@ def solve(
     settings = Field(plain(Field(given), Path()))
     if not 0 <= settings["tol"].number() < 1:
         raise settings["tol"].error(f"must be at least 0 and below 1, found {tol}")
-    seconds = math.inf if time_limit == math.inf else settings["time_limit"].magnitude()
+    seconds = math.inf if time_limit in (None, math.inf) else settings["time_limit"].magnitude()
     require_solvers()
     from certify.analyses.engine import answer
 

@@ -4,6 +4,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
 import certify
+from solvers.mu.branch import BoxSearch, Ending
 from tests.campaign.mu import by_vertices, case, disguised, gaussian, shape
 
 KINDS = {"r": "real", "c": "complex", "f": "full"}
@@ -178,6 +179,19 @@ def test_with_no_time_the_bracket_is_wide_but_proved():
     assert certify.check(found)
     assert found.lower <= by_vertices(problem.matrix) <= found.upper < np.inf
     assert found.reported["stopped"] == "time-limit"
+
+
+def test_a_tree_that_uses_up_its_share_of_the_time_blames_the_limit(monkeypatch):
+    def grow(self, level, budget):
+        budget.interrupt()
+        return Ending.STOPPED
+
+    monkeypatch.setattr(BoxSearch, "grow", grow)
+    assert certify.solve("mu-four-real", time_limit=None).reported["stopped"] == "time-limit"
+
+
+def test_a_boolean_array_is_a_matrix_of_zeros_and_ones():
+    assert certify.mu(np.ones((2, 2), dtype=bool), [[2, 2]]).upper == pytest.approx(2)
 
 
 def test_a_sweep_agrees_with_certificates_and_gives_singular_perturbations():

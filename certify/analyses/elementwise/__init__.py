@@ -11,7 +11,7 @@ from certify.analyses.elementwise.responses import RECURSIONS, Responses
 from certify.analyses.modal import best_expansion
 from certify.analyses.peak import analyse_peak
 from certify.analyses.peak_chart import peak_charts
-from certify.analyses.run import Run
+from certify.analyses.run import OUT_OF_TIME, Run
 from certify.analyses.witness import witnesses
 from certify.analyses.worst_case import frequency_unit, user_frequency
 from certify.model import balls
@@ -84,7 +84,7 @@ def _by_thesis(model: Interconnection, loop: Loop, responses: Responses, run: Ru
         run.budget.share(_SWEEP_SHARE),
     )
     if found is None:
-        run.stop(f"the sweep of method {run.method} did not end in its share of the time")
+        run.stop(OUT_OF_TIME)
         return None
     frequency, figure = float(found[0][0]), float(found[1][0])
     _offer_phases(model, loop, run, frequency)
