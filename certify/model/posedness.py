@@ -33,7 +33,9 @@ def _ends(parameter: Parameter) -> tuple[fmpq, fmpq]:
 
 
 def _value(parameter: Parameter, share: fmpq | float) -> float:
-    return float(parameter.nominal + parameter.radius * balls.rational(share))
+    """The value for a message: one that differs from 0 only by the rounding of ``share`` is 0."""
+    value = parameter.nominal + parameter.radius * balls.rational(share)
+    return float(value) if abs(value) * 10**15 > abs(parameter.nominal) else 0.0
 
 
 def require_well_posed(form: Lft, parameters: list[Parameter], effort: Effort) -> None:

@@ -191,6 +191,7 @@ def real(**table):
         ({"system": None}, "or give 'loop'"),
         ({"system": None, "loop": "[k 1]"}, "a loop must be square"),
         ({"system": None, "loop": "k - 8"}, "ill-posed: at k = 7"),
+        ({"system": "1/k", "uncertain": {"k": {"nominal": 1, "range": [-1, 2], "type": "real"}}}, "k = 0,"),
         ({"dt": 0.1}, "mixed sample times"),
         ({"blocks": [{"type": "real", "name": "k"}]}, "its block is derived"),
         ({"blocks": [{"type": "full", "size": 2}]}, "the blocks need a 2x2 system, but it is 1x1"),
