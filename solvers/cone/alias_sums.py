@@ -5,18 +5,11 @@ r(τ) = C exp(A|τ|) P Cᵀ, where P is the Gramian. This is the method of secti
 without its exponential of −Aᵀ, which overflows for a fast pole.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
+from scipy.linalg import expm, solve_continuous_lyapunov
 
-Array = NDArray[Any]
-
-
-def _balanced(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
-    balanced, (scales, _) = matrix_balance(A, permute=False, separate=True)
-    return balanced, B / scales[:, None], C * scales
+from solvers.common.arrays import Array
+from solvers.common.balancing import balanced_states
 
 
 def _transform(A: Array, left: Array, right: Array, period: float, frequencies: Array) -> Array:
@@ -27,7 +20,7 @@ def _transform(A: Array, left: Array, right: Array, period: float, frequencies: 
 
 
 def alias_energy(A: Array, B: Array, C: Array, period: float, frequencies: Array) -> Array:
-    A, B, C = _balanced(A, B, C)
+    A, B, C = balanced_states(A, B, C)
     return _transform(A, C, solve_continuous_lyapunov(A, -B @ B.T) @ C.T, period, frequencies)
 
 
@@ -36,7 +29,7 @@ def held_alias_energy(A: Array, B: Array, C: Array, period: float, frequencies: 
 
     (|F|² − F(0)²)/ω² has the autocorrelation −C A⁻² exp(A|τ|) P Cᵀ, and the hold alone sums to T².
     """
-    A, B, C = _balanced(A, B, C)
+    A, B, C = balanced_states(A, B, C)
     once = np.linalg.solve(A.T, C.T).T
     right = solve_continuous_lyapunov(A, -B @ B.T) @ C.T
     rest = _transform(A, -np.linalg.solve(A.T, once.T).T, right, period, frequencies)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from solvers.common.arrays import Array
+from solvers.common.system import System
 from solvers.frequency.loop import Loop
 
-System = tuple[Array, Array, Array, Array]
 # A real system has no phase at 0 or ∞, so the match is made this near, as a share of the poles' range.
 _NEAR = 1e-5
 _REAL = 1e-7
@@ -22,26 +22,21 @@ def _all_passes(values: Array, frequency: float) -> System:
     corners = frequency / np.tan(-np.angle(values[turning] / gains[turning]) / 2)
     C = np.eye(len(values))[:, turning] * gains[turning] * np.sqrt(2 * corners)
     B = np.eye(len(values))[turning] * np.sqrt(2 * corners)[:, None]
-    return np.diag(-corners), B, C, np.diag(np.where(turning, -gains, gains))
-
-
-def _series(first: System, gain: Array, second: System) -> System:
-    (A1, B1, C1, D1), (A2, B2, C2, D2) = first, second
-    A = np.block([[A1, np.zeros((len(A1), len(A2)))], [B2 @ gain @ C1, A2]])
-    return A, np.vstack([B1, B2 @ gain @ D1]), np.hstack([D2 @ gain @ C1, C2]), D2 @ gain @ D1
+    return System(np.diag(-corners), B, C, np.diag(np.where(turning, -gains, gains)))
 
 
 def _rank_one(value: Array, frequency: float) -> System:
     row, column = np.unravel_index(np.abs(value).argmax(), value.shape)
     reads = _all_passes(value[row] / (value[row, column] or 1), frequency)
-    return _series(reads, np.ones(value.shape), _all_passes(value[:, column], frequency))
+    drives, summing = _all_passes(value[:, column], frequency), np.ones(value.shape)
+    return reads.then(drives._replace(B=drives.B @ summing, D=drives.D @ summing))
 
 
 def _discretised(system: System) -> System:
     """The system at s = (z − 1)/(z + 1)."""
     A, B, C, D = system
     inverse = np.linalg.inv(np.eye(len(A)) - A)
-    return (
+    return System(
         2 * inverse - np.eye(len(A)),
         np.sqrt(2) * inverse @ B,
         np.sqrt(2) * C @ inverse,
@@ -65,5 +60,5 @@ def realise(loop: Loop, delta: Array, frequency: float) -> System:
         for block, outputs, inputs in loop.structure.channels
         if inputs.stop <= len(delta)
     ]
-    A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
-    return _discretised((A, B, C, D)) if loop.response.discrete else (A, B, C, D)
+    system = System(*(block_diag(*matrices) for matrices in zip(*parts, strict=True)))
+    return _discretised(system) if loop.response.discrete else system

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.common.arrays import Array, local_peaks
 from solvers.common.budget import Budget
+from solvers.common.system import System
 from solvers.frequency import starts
 from solvers.frequency.cover import Obstacle
 from solvers.frequency.loop import Loop
@@ -31,14 +32,14 @@ class LowerSearch:
 
     def _within(self, chosen: Array, accept: Callable[[Worst], bool]) -> "LowerSearch":
         """The search on the blocks in a mask. ``accept`` sees its finds with zeros for the other blocks."""
-        (outputs, inputs), (A, B, C, D) = self.loop.structure.channels_of(chosen), self.system
+        outputs, inputs = self.loop.structure.channels_of(chosen)
 
         def widened(worst: Worst) -> bool:
             direction = np.zeros(self.loop.structure.shape[::-1], complex)
             direction[np.ix_(inputs, outputs)] = worst.direction
             return accept(replace(worst, direction=direction))
 
-        system = A, B[:, inputs], C[outputs], D[np.ix_(outputs, inputs)]
+        system = System(*self.system).select(outputs, inputs)
         return LowerSearch(self.loop.only(chosen), system, self.budget, widened)
 
     @cached_property

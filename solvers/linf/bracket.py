@@ -7,10 +7,11 @@ from itertools import zip_longest
 import numpy as np
 from scipy.spatial import QhullError
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.linf.policies import Growth, improve, interpolated, leading, thin_out
 from solvers.linf.polytopes import MOST_REPETITIONS, Polytopes, first_directions, refinements
-from solvers.linf.taps import Array, Sizes
+from solvers.linf.taps import Sizes
 
 Finding = Polytopes | Growth
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
-from solvers.linf.taps import Array, Sizes, balancing, changed, spans, spread
+from solvers.linf.taps import Sizes, balancing, changed, spans, spread
 
 _STEPS = 400
 _DAMPING = 0.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from solvers.linf.taps import Array
+from solvers.common.arrays import Array
 
 _CHUNK = 2**18
 

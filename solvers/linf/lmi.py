@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from solvers.common import conic
+from solvers.common.arrays import Array, spectral_radii
 from solvers.common.budget import Budget
-from solvers.linf.taps import Array, Sizes, balancing, changed, spans, spread
+from solvers.linf.taps import Sizes, balancing, changed, spans, spread
 
 _STEPS = 60
 _ZOOMS = 4
@@ -49,7 +50,7 @@ def _peak(taps: Array, measure: Callable[[Array], Array]) -> tuple[float, float]
 
 def largest_eigenvalue(taps: Array) -> tuple[complex, float]:
     """The eigenvalue of largest modulus over all angles, which no scaling changes, and its angle."""
-    angle = _peak(taps, lambda responses: abs(np.linalg.eigvals(responses)).max(axis=1))[1]
+    angle = _peak(taps, spectral_radii)[1]
     return complex(max(np.linalg.eigvals(_at(taps, np.array([angle]))[0]), key=abs)), angle
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from solvers.linf.taps import Array
+from solvers.common.arrays import Array
 
 _POWER_STEPS = 12
 _INVERSE_STEPS = 60

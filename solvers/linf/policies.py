@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.linf.hull import Polytope, farthest
-from solvers.linf.taps import Array, spans, spread
+from solvers.linf.taps import spans, spread
 
 # Leaves room for rounding in the sum of a row of d.
 SHRINK = 1 - 1e-13

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.linf.hull import Polytope
 from solvers.linf.perron import perron, resolve
-from solvers.linf.taps import Array, Sizes, spans, spread
+from solvers.linf.taps import Sizes, spans, spread
 
 # Hulls in more dimensions have too many vertices.
 MOST_REPETITIONS = 6

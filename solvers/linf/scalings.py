@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
-from solvers.linf.taps import Array, Sizes, spans
+from solvers.linf.taps import Sizes, spans
 
 _DILATION = 2.5
 _STEPS_PER_VARIABLE = 150

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise, product
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import matrix_balance
 
-Array = NDArray[Any]
+from solvers.common.arrays import Array
+from solvers.common.balancing import off_diagonal_balancing
+
 Sizes = Sequence[int]
 
 
@@ -32,9 +31,7 @@ def changed(taps: Array, axes: Sequence[Array]) -> Array:
 
 def balancing(taps: Array) -> Array:
     """Powers of two d for which the rows and columns of diag(d)⁻¹ M diag(d) are of like size."""
-    norms = abs(taps).sum(axis=0)
-    np.fill_diagonal(norms, 0)
-    return np.asarray(matrix_balance(norms, permute=False, separate=True)[1][0])
+    return off_diagonal_balancing(abs(taps).sum(axis=0))
 
 
 def _labels(taps: Array, sizes: Sizes, key: Callable[[Array], Array]) -> Array:

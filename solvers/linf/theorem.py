@@ -6,9 +6,10 @@ when the spectral radius fails to rise.
 
 import numpy as np
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.linf.policies import SHRINK, Growth
-from solvers.linf.taps import Array, Sizes, spans
+from solvers.linf.taps import Sizes, spans
 
 _STEPS = 300
 _CHUNK = 2**21

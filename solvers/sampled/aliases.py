@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.sampled.loop import Array, Loop, System
+from solvers.common.arrays import Array, adjoint, local_peaks
+from solvers.common.system import System
+from solvers.sampled.loop import Loop
 
 _HIGHEST = 30_000
 _UNEVEN = 48
@@ -42,7 +44,7 @@ class Slots:
         return np.asarray(self.direct @ vectors + self.out @ (self.into @ vectors).sum(axis=1, keepdims=True))
 
     def adjoint(self) -> "Slots":
-        direct, into, out = (array.conj().swapaxes(-1, -2) for array in (self.direct, self.out, self.into))
+        direct, into, out = map(adjoint, (self.direct, self.out, self.into))
         return replace(self, direct=direct, out=out, into=into)
 
 
@@ -145,13 +147,6 @@ class Aliases:
         near = min(3 * self._detail + self._firings, len(self._indices) - 1) if direct.any() else 0
         direct, out, into = (array[order] for array in arrays)
         return Slots(angles, slots.frequency[order], direct, out, into, near)
-
-
-def local_peaks(values: Array) -> Array:
-    """The positions of the local maxima, highest first."""
-    padded = np.concatenate([[-np.inf], values, [-np.inf]])
-    peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    return np.asarray(peaks[np.argsort(-values[peaks])])
 
 
 def sweep(measure: Callable[[Array], Array], angles: Array, zooms: int) -> tuple[Array, Array]:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from solvers.sampled.loop import Array, Loop
+from solvers.common.arrays import Array
+from solvers.sampled.loop import Loop
 
 # A loop that is stable this far out is reported as having at least this margin.
 FARTHEST = 1e6

@@ -2,33 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 
-Array = NDArray[Any]
+from solvers.common.arrays import Array, spectral_radii
+from solvers.common.system import System
+
 _HUGE = 1e300
-
-
-class System(NamedTuple):
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-
-    def closed(self, centre: Array, factors: Array) -> "System":
-        """The system from v to z under w = ``centre``·z + ``factors``·v."""
-        through = np.linalg.inv(np.eye(len(centre)) - centre @ self.D)
-        B, D, back = self.B @ through, self.D @ through, centre @ self.C
-        return System(self.A + B @ back, B * factors, self.C + D @ back, D * factors)
-
-    def then(self, later: "System") -> "System":
-        """The series connection in which this system acts first."""
-        A = np.block([[self.A, np.zeros((len(self.A), len(later.A)))], [later.B @ self.C, later.A]])
-        B, C = np.vstack([self.B, later.B @ self.D]), np.hstack([later.D @ self.C, later.C])
-        return System(A, B, C, later.D @ self.D)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +36,9 @@ class Loop:
         jumps = tuple(jump.closed(centre, factors) for jump in self.jumps)
         return replace(self, flow=self.flow.closed(centre, factors), jumps=jumps)
 
-    def select(self, outputs: list[int], inputs: list[int]) -> "Loop":
-        def chosen(system: System) -> System:
-            return System(system.A, system.B[:, inputs], system.C[outputs], system.D[outputs][:, inputs])
-
-        return replace(self, flow=chosen(self.flow), jumps=tuple(map(chosen, self.jumps)))
+    def select(self, outputs: Array, inputs: Array) -> "Loop":
+        jumps = tuple(jump.select(outputs, inputs) for jump in self.jumps)
+        return replace(self, flow=self.flow.select(outputs, inputs), jumps=jumps)
 
     def state_maps(self, alphas: Array) -> Array:
         """The map over one period for each α, with w = αz in the jumps of a tapped loop."""
@@ -77,7 +56,7 @@ class Loop:
         return np.linalg.eigvals(_finite(self.state_maps(np.zeros(1)))[0])
 
     def radii(self, alphas: Array) -> Array:
-        return np.asarray(np.abs(np.linalg.eigvals(_finite(self.state_maps(alphas)))).max(axis=-1))
+        return spectral_radii(_finite(self.state_maps(alphas)))
 
 
 def _finite(maps: Array) -> Array:

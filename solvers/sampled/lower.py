@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from solvers.common.arrays import adjoint
+from solvers.common.arrays import Array, adjoint
 from solvers.mu.structure import Structure
 from solvers.sampled.aliases import Aliases, Slots, sweep
-from solvers.sampled.loop import Array
 
 _DENSE = 120
 _STARTS = 4

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize
 
+from solvers.common.arrays import Array
 from solvers.common.budget import Budget
 from solvers.mu.structure import Structure
 from solvers.sampled.aliases import Aliases
 from solvers.sampled.gains import FARTHEST
-from solvers.sampled.loop import Array, Loop
+from solvers.sampled.loop import Loop
 from solvers.sampled.lower import estimate
 
 _CORNERS = 32
@@ -31,25 +32,17 @@ class Family:
 
     @property
     def dynamic(self) -> Structure:
-        return Structure(tuple(block for block in self.structure.blocks if block.kind != "real"))
+        return self.structure.complex_part
 
     def restricted(self, box: Array, radius: float) -> Loop:
         """The loop whose unit uncertainty is the parameters in ``box`` and other blocks within ``radius``."""
-        centre, factors = (
-            np.zeros(self.structure.shape[::-1]),
-            np.full(self.structure.shape[1], radius, float),
-        )
-        real = (entry for entry in self.structure.channels if entry[0].kind == "real")
-        for (block, rows, columns), (low, high) in zip(real, box, strict=True):
-            centre[columns, rows], factors[columns] = np.eye(block.rows) * (low + high) / 2, (high - low) / 2
-        return self.loop.closed(centre, factors)
+        structure, (low, high) = self.structure, np.reshape(box, (self.count, 2)).T
+        factors = structure.per_block((high - low) / 2, radius)[structure.input_owners]
+        return self.loop.closed(structure.real_matrix((low + high) / 2), factors)
 
     def fixed(self, values: Array) -> Loop:
         """The loop at these parameters, with the channels of its dynamic blocks."""
-        rest = [ends for block, *ends in self.structure.channels if block.kind != "real"]
-        outputs, inputs = (
-            [i for ends in rest for i in range(ends[side].start, ends[side].stop)] for side in (0, 1)
-        )
+        outputs, inputs = self.structure.channels_of(~self.structure.is_real)
         return self.restricted(np.column_stack([values, values]), 1.0).select(outputs, inputs)
 
     def excess(self, values: Array, size: float) -> float:

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from solvers.sampled.loop import Array, System
+from solvers.common.arrays import Array
+from solvers.common.system import System
 
 _LOG_GAIN = 60.0
 _LOG_DAMPING = (math.log(0.02), math.log(30.0))

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from solvers.sampled.loop import Array, System
+from solvers.common.arrays import Array
+from solvers.common.system import System
 
 
 def simulate(

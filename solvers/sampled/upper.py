@@ -8,11 +8,10 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.optimize import minimize
 
-from solvers.common.arrays import adjoint
+from solvers.common.arrays import Array, adjoint, local_peaks
 from solvers.common.budget import Budget
 from solvers.mu.structure import Structure
-from solvers.sampled.aliases import Aliases, Slots, local_peaks, sweep
-from solvers.sampled.loop import Array
+from solvers.sampled.aliases import Aliases, Slots, sweep
 from solvers.sampled.scalings import Scale, Values
 
 Scales = tuple[Scale, ...]
@@ -22,7 +21,7 @@ _STEPS = 120
 
 
 def unit_scales(structure: Structure) -> Scales:
-    return tuple(Scale.identity(1 if block.kind == "full" else block.rows) for block in structure.blocks)
+    return tuple(Scale.identity(block.order) for block in structure.blocks)
 
 
 def _assembled(parts: list[Array], places: list[slice]) -> Array:

@@ -9,15 +9,12 @@ import pytest
 from flint import arb_mat, arb_poly
 
 import certify
-from certify.checker import sampled
-from certify.checker.claim import prove_side
 from certify.checker.outcome import Rejected
 from certify.checker.sampled.margins import _first_doubt
 from certify.checker.sampled.radius import radius_bounds
 from certify.model import limits
-from certify.model.fields import Field
-from certify.model.matrices import encode
 from tests.cone_loops import HOLD, tf
+from tests.evidence import proved_bound
 from tests.sampled_loops import general, integrator_loop, ring
 
 # x⁺ = (1 − k/2) x is stable for |k − 2| < 2: margins of 1, a factor 4, and acos(1/4) = 75.52 degrees.
@@ -32,8 +29,7 @@ UNSCALED = {"scalings": [{"A": [], "B": [], "C": [], "D": 1, "jump": 1}]}
 
 def prove(side, problem, bound, evidence, part=None):
     loaded = certify.load_problem(problem)
-    stored = Field(encode({**evidence, "bound": float(bound)}), side)
-    return prove_side(loaded.part(part) if part else loaded, sampled, side, stored)[0]
+    return proved_bound(side, loaded.part(part) if part else loaded, bound, evidence)
 
 
 def rejected(reason, *claim):

@@ -14,9 +14,10 @@ from certify.model.fields import Field
 from certify.model.linf import LinfProblem, Loop
 from certify.model.matrices import Array
 from certify.model.statespace import StateSpace
+from solvers.common.balancing import off_diagonal_balancing
 from solvers.linf.perron import perron
 from solvers.linf.policies import Growth
-from solvers.linf.taps import balancing, spans, spread
+from solvers.linf.taps import spans, spread
 
 Evidence = dict[str, Any]
 # Room for another machine's rounding.
@@ -73,7 +74,7 @@ def balanced(problem: LinfProblem, loop: Loop, share: float) -> tuple[int, list[
     """A number of taps that leaves about ``share`` of the loop's gain in the tail, and a diagonal basis."""
     first = problem.response(min(problem.impulse.tails), loop)
     norms = abs(first.taps.mid).sum(axis=0) + first.tail
-    scales = balancing(norms[None])
+    scales = off_diagonal_balancing(norms)
     axes = [np.diag(scales[span]) for span in spans(loop.sizes)]
     return taps_needed(problem, loop, axes, share * perron(norms * scales / scales[:, None], 0.1)[0]), axes
 

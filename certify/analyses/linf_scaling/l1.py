@@ -16,9 +16,10 @@ from certify.model.graph import cyclic_components
 from certify.model.linf import Loop
 from certify.model.linf_scaling import LinfScalingProblem
 from certify.model.matrices import Array
+from solvers.common.balancing import off_diagonal_balancing
 from solvers.linf.perron import perron
 from solvers.linf.scalings import augmented, modal
-from solvers.linf.taps import balancing, spans, spread
+from solvers.linf.taps import spans, spread
 
 _NODES_A_ROUND = 10
 _ROUNDING = 1e-14
@@ -42,7 +43,7 @@ def _offer(problem: LinfScalingProblem, run: Run, scalings: list[Array]) -> None
     # The rescaling must not magnify the tail, or the rounding that the proof allows for.
     unknown = _ROUNDING * abs(taps).sum(axis=0) + augmented(response.tail[None], loop.sizes, sides)[0]
     norms = abs(inverse @ taps @ D).sum(axis=0) + abs(inverse) @ unknown @ abs(D)
-    scales = balancing(norms[None])
+    scales = off_diagonal_balancing(norms)
     accuracy = 1e-15 if len(problem.pieces[0].inputs) == sum(sides) else max(run.tol / 20, 1e-12)
     vector = perron(norms * scales / scales[:, None], accuracy)[1] * scales
     for blocks in (

@@ -10,7 +10,8 @@ from certify.model import limits
 from certify.model.matrices import Array
 from certify.model.sampled.hybrid import Hybrid, equations
 from certify.model.sampled.network import Network
-from solvers.sampled.loop import Loop, System
+from solvers.common.system import System
+from solvers.sampled.loop import Loop
 from solvers.sampled.simulation import simulate
 
 # A time that falls this near an event, as a share of the period, counts as coming after it.
