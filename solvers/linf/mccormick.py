@@ -3,8 +3,12 @@
 Minimise t subject to Σ|X_ij| ≤ t in each row and EM = XE, with each product w = X_ij·E_jc a variable between
 McCormick's planes: the four of the box, and the two that the positive and negative parts of X_ij give,
 |w − centre·X_ij| ≤ radius·|X_ij|. The equations may be missed at a price, so that there are always duals.
+
+Most of a node's time goes into the coefficients that pyomo must update, so the unknowns are chosen to make
+those few: the offsets d = E_jc − end and the products v = X_ij·d, at both ends of the box, in place of w.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -14,11 +18,13 @@ import numpy as np
 from solvers.linf.taps import Array
 
 _PRICE = 1e3
-# The ends of X and of E at each corner. The product lies above the first two planes and below the others.
-_X_ENDS, _E_ENDS = [0, 1, 0, 1], [0, 1, 1, 0]
+# The ends of X and of E at each corner, and the planes that lie below the product.
+_X_ENDS, _E_ENDS, _BELOW = [0, 1, 0, 1], [0, 1, 1, 0], (0, 1, 4)
 _HIGHS = {
     "output_flag": False,
     "presolve": "off",
+    # Devex pricing: the default's weights are costly to compute afresh for each changed matrix.
+    "simplex_dual_edge_weight_strategy": 1,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -30,6 +36,11 @@ class Solution:
 
     duals: Array
     entries: Array
+
+
+def _parameters(box: Array, ranges: Array) -> dict[str, Array]:
+    width = box[1] - box[0]
+    return {"e_end": box, "width": width, "radius": np.stack([width, -width]) / 2, "minus_x": -ranges}
 
 
 class Program:
@@ -45,37 +56,41 @@ class Program:
         self._shape, self._rows, self._columns = taps.shape, rows, columns
         cells, products = list(np.ndindex(taps.shape)), list(np.ndindex(*taps.shape[:2], len(rows)))
         model = self._model = pyo.ConcreteModel()
-        for name, values in self._parameters(np.zeros((2, len(rows))), np.zeros((2, *taps.shape))).items():
+        for name, values in _parameters(np.zeros((2, len(rows))), np.zeros((2, *taps.shape))).items():
             model.add_component(name, pyo.Param(list(np.ndindex(values.shape)), mutable=True, initialize=0.0))
-        model.x = pyo.Var(cells, bounds=lambda m, *cell: (m.x_end[0, cell], m.x_end[1, cell]))
-        model.e = pyo.Var(range(len(rows)), bounds=lambda m, e: (m.e_end[0, e], m.e_end[1, e]))
-        model.w, model.t = pyo.Var(products), pyo.Var()
+        model.x, model.e, model.t = pyo.Var(cells), pyo.Var(range(len(rows))), pyo.Var()
+        model.d = pyo.Var(
+            range(2), range(len(rows)), bounds=lambda _, end, e: (None, 0) if end else (0, None)
+        )
+        model.v = pyo.Var(range(2), products)
         model.modulus, model.over, model.under = (pyo.Var(cells, bounds=(0, None)) for _ in range(3))
-        model.moduli, model.priced = pyo.ConstraintList(), pyo.ConstraintList()
-        for sign, cell in product((1, -1), cells):
-            model.moduli.add(model.modulus[cell] >= sign * model.x[cell])
+        model.definitions, model.priced = pyo.ConstraintList(), pyo.ConstraintList()
+        for constraint in self._definitions(cells, products):
+            model.definitions.add(constraint)
         planes = [self._plane(index, *place) for index, place in product(range(6), products)]
         for constraint in (*self._norms(), *self._equations(taps), *planes):
             model.priced.add(constraint)
         missed = sum(model.over.values()) + sum(model.under.values())
         model.cost = pyo.Objective(expr=model.t + _PRICE * missed)
-        self._solver, self._spent = Highs(), 0.0
-        config = self._solver.config
-        config.load_solutions = config.raise_exception_on_nonoptimal_result = False
-        config.solver_options.update(_HIGHS)
-        for name in config.auto_updates:
-            config.auto_updates[name] = name == "update_parameters"
+        self._solver = Highs()
+        self._solver.set_instance(model)
+        # Pyomo's own solve() copies its configuration and redirects the whole process's output, which takes
+        # longer than one of these programs. So pyomo updates HiGHS, and HiGHS is run from here.
+        self._highs: Any = self._solver._solver_model
+        self._priced = [self._solver._pyomo_con_to_solver_con_map[row] for row in model.priced.values()]
+        self._entries = [self._solver._pyomo_var_to_solver_var_map[id(e)] for e in model.e.values()]
+        for name, value in _HIGHS.items():
+            self._highs.setOptionValue(name, value)
 
-    def _parameters(self, box: Array, ranges: Array) -> dict[str, Array]:
-        radius = (box[1] - box[0]) / 2
-        return {
-            "x_end": ranges,
-            "e_end": box,
-            "minus_x": -ranges,
-            "minus_e": -np.vstack([box, box.mean(axis=0)]),
-            "radius": np.stack([radius, -radius]),
-            "offset": -ranges[_X_ENDS][..., self._rows] * box[_E_ENDS][:, None, None],
-        }
+    def _definitions(self, cells: list[Any], products: list[Any]) -> Iterator[Any]:
+        model = self._model
+        for sign, cell in product((1, -1), cells):
+            yield model.modulus[cell] >= sign * model.x[cell]
+        for end, e in np.ndindex(2, len(self._rows)):
+            yield model.e[e] - model.d[end, e], model.e_end[end, e]
+        for k, i, e in products:
+            x = model.x[k, i, int(self._rows[e])]
+            yield model.v[1, k, i, e] - model.v[0, k, i, e] + model.width[e] * x, 0
 
     def _norms(self) -> list[Any]:
         model, (count, side, _) = self._model, self._shape
@@ -86,7 +101,10 @@ class Program:
         """XE − EM = 0, with its slack."""
         model, found = self._model, []
         for k, i, c in np.ndindex(self._shape):
-            left = sum(model.w[k, i, e] for e in np.flatnonzero(self._columns == c).tolist())
+            left = sum(
+                model.v[0, k, i, e] + model.e_end[0, e] * model.x[k, i, int(self._rows[e])]
+                for e in np.flatnonzero(self._columns == c).tolist()
+            )
             own = np.flatnonzero(self._rows == i).tolist()
             right = sum(float(taps[k, self._columns[e], c]) * model.e[e] for e in own)
             found.append((left - right + model.over[k, i, c] - model.under[k, i, c], 0))
@@ -94,25 +112,24 @@ class Program:
 
     def _plane(self, index: int, k: int, i: int, e: int) -> Any:
         model, cell = self._model, (k, i, int(self._rows[e]))
-        w, x = model.w[k, i, e], model.x[cell]
         if index < 4:
-            body = w + model.minus_x[_X_ENDS[index], cell] * model.e[e] + model.minus_e[_E_ENDS[index], e] * x
-            offset = model.offset[index, k, i, e]
-            return (offset, body, None) if index < 2 else (None, body, offset)
-        body = w + model.minus_e[2, e] * x + model.radius[index - 4, e] * model.modulus[cell]
-        return (0, body, None) if index == 4 else (None, body, 0)
+            end = _E_ENDS[index]
+            body = model.v[end, k, i, e] + model.minus_x[_X_ENDS[index], cell] * model.d[end, e]
+        else:
+            centred = 0.5 * model.v[0, k, i, e] + 0.5 * model.v[1, k, i, e]
+            body = centred + model.radius[index - 4, e] * model.modulus[cell]
+        return (0, body, None) if index in _BELOW else (None, body, 0)
 
     def solve(self, box: Array, ranges: Array, seconds: float) -> Solution | None:
         """The optimum for ends of E, of shape (2, entries), and of X; None if HiGHS finds none in time."""
-        model = self._model
-        for name, values in self._parameters(box, ranges).items():
-            stored = dict(zip(np.ndindex(values.shape), values.ravel().tolist(), strict=True))
-            model.component(name).store_values(stored, check=False)
+        for name, values in _parameters(box, ranges).items():
+            parameter = self._model.component(name)
+            parameter.store_values(dict(zip(parameter, values.ravel().tolist(), strict=True)), check=False)
+        self._solver.update_parameters()
         # HiGHS counts its time over all the solves of one model.
-        result = self._solver.solve(model, time_limit=min(self._spent + seconds, 1e9))
-        self._spent = result.timing_info.highs_time
-        if result.solution_status.name != "optimal":
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.run()
+        if self._highs.getModelStatus().name != "kOptimal":
             return None
-        duals = result.solution_loader.get_duals(list(model.priced.values()))
-        entries = result.solution_loader.get_vars(list(model.e.values()))
-        return Solution(np.array(list(duals.values())), np.array(list(entries.values())))
+        found = self._highs.getSolution()
+        return Solution(np.array(found.row_dual)[self._priced], np.array(found.col_value)[self._entries])
