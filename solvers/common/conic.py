@@ -1,7 +1,10 @@
 """The one place that hands a cvxpy problem to a solver and reads its status."""
 
+import io
+import signal
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from enum import Enum
 from typing import Any
 
@@ -36,6 +39,21 @@ def _settings(solver: str, seconds: float, accuracy: float) -> dict[str, Any]:
     return {"time_limit": seconds, "tol_gap_abs": accuracy, "tol_gap_rel": accuracy, "tol_feas": accuracy}
 
 
+@contextmanager
+def _around_scs() -> Iterator[None]:
+    """SCS prints its failures even when not verbose, and takes Ctrl-C for itself. Hide these, and pass it on.
+
+    cvxpy reports an interrupt like any other failure, so only the printed text tells them apart.
+    """
+    printed = io.StringIO()
+    try:
+        with redirect_stdout(printed):
+            yield
+    finally:
+        if "interrupted" in printed.getvalue():
+            signal.raise_signal(signal.SIGINT)
+
+
 def solve(
     problem: Any, solvers: Sequence[str] = SOLVERS, budget: Budget | None = None, accuracy: float = 1e-8
 ) -> Outcome:
@@ -51,7 +69,7 @@ def solve(
         if seconds == 0:
             break
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _around_scs() if solver == "scs" else nullcontext():
                 warnings.simplefilter("ignore")
                 problem.solve(solver=solver.upper(), **_settings(solver, seconds, accuracy))
         except (cvxpy.SolverError, ValueError, ArithmeticError):
