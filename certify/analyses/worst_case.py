@@ -70,5 +70,5 @@ def most_sensitive(reported: dict[str, Any]) -> str:
     shares = reported.get("sensitivity") or {}
     if len(shares) < 2:
         return ""
-    name = max(shares, key=shares.get)
+    name = max(shares, key=lambda block: shares[block])
     return f"{name} matters most: 1% more of it makes the result {shares[name]:.2g}% worse"

@@ -20,7 +20,7 @@ def along(low: ArrayLike, high: ArrayLike, share: ArrayLike) -> Array:
     low, high, share = np.broadcast_arrays(low, high, share)
     with np.errstate(all="ignore"):
         to_infinity = np.where(low > 0, low, share) / (1 - share)
-        return np.where(np.isinf(high), to_infinity, low + share * (high - low))
+        return np.asarray(np.where(np.isinf(high), to_infinity, low + share * (high - low)))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Worst:
 def _variables(block: Block, value: Array) -> Array:
     """A real block's value, a complex scalar's phase, or the two vectors of a rank-one full block."""
     if block.kind == "real":
-        return np.clip(value[0, :1].real, -1, 1)
+        return np.asarray(np.clip(value[0, :1].real, -1, 1))
     if block.kind == "complex" or value.size == 1:
         return np.angle(value[0, :1])
     left, _, right = np.linalg.svd(value)
@@ -40,7 +40,7 @@ def _variables(block: Block, value: Array) -> Array:
 
 def _value(block: Block, x: Array) -> Array:
     if len(x) == 1:
-        return np.eye(block.rows) * (x[0] if block.kind == "real" else np.exp(1j * x[0]))
+        return np.asarray(np.eye(block.rows) * (x[0] if block.kind == "real" else np.exp(1j * x[0])))
     left, right = np.split(x.copy().view(complex), [block.rows])
     return np.asarray(np.outer(left, right) / (np.linalg.norm(left) * np.linalg.norm(right)))
 

@@ -22,7 +22,7 @@ def _perron_vector(norms: Array) -> Array:
     """A positive vector x with Nx ≤ ρx, nearly, even where N is reducible."""
     radius = spectral_radii(norms) * (1 + 1e-9) + 1e-12
     shifted = radius[:, None, None] * np.eye(norms.shape[1]) - norms
-    return np.abs(np.linalg.solve(shifted, np.ones((*norms.shape[:2], 1))))[:, :, 0]
+    return np.asarray(np.abs(np.linalg.solve(shifted, np.ones((*norms.shape[:2], 1))))[:, :, 0])
 
 
 def perron(matrices: Array, structure: Structure) -> Scalings:
