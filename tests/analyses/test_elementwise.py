@@ -8,6 +8,7 @@ import pytest
 
 import certify
 from certify.analyses.elementwise import METHODS
+from tests.brackets import assert_closes_on
 from tests.campaign.elementwise import case, peak, random_loop, slicot
 
 UNIT = np.eye(2)
@@ -18,12 +19,6 @@ def solve(*arguments, **settings):
     certificate = certify.elementwise(*arguments, time_limit=300, **settings)
     assert certify.check(certificate)
     return certificate
-
-
-def assert_tight(certificate, value, accuracy=1e-9):
-    assert certificate.lower <= value * (1 + accuracy)
-    assert certificate.upper >= value * (1 - accuracy)
-    assert certificate.gap <= 1e-3
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +45,7 @@ def test_an_unstable_plant_agrees_with_slicot(discrete):
         "mode": "multiplicative",
     }
     certificate = solve(**problem)
-    assert_tight(certificate, peak(slicot, problem), 1e-5)
+    assert_closes_on(certificate, peak(slicot, problem), 1e-5)
     assert "add no unstable pole" in str(certificate)
 
 
@@ -69,13 +64,13 @@ def test_an_unstable_plant_agrees_with_slicot(discrete):
     ],
 )
 def test_closed_forms(plant, controller, weights, mode, value):
-    assert_tight(solve(plant, controller, weights, mode), value)
+    assert_closes_on(solve(plant, controller, weights, mode), value)
 
 
 def test_a_double_integrator_that_rounding_has_moved():
     plant = control.c2d(control.ss(control.tf([2, 1], [1, 0, 0])), 0.01)
     expected = control.linfnorm(control.feedback(plant, 1))[0]
-    assert_tight(solve(plant, control.ss([], [], [], [[1]]), 1, "multiplicative"), expected, 1e-6)
+    assert_closes_on(solve(plant, control.ss([], [], [], [[1]]), 1, "multiplicative"), expected, 1e-6)
 
 
 @pytest.mark.parametrize("method", ["scalings", "perron", "phase-search"])
@@ -166,7 +161,7 @@ def test_each_method_proves_its_own_figure(aircraft, method):
 def test_one_row_or_column_is_exact(weights):
     plant, controller = random_loop(np.random.default_rng(2), (2, 2), 3, discrete=True)
     problem = {"plant": plant, "controller": controller, "weights": weights, "mode": "additive"}
-    assert_tight(solve(**problem, method="rank-one"), peak(slicot, problem), 1e-5)
+    assert_closes_on(solve(**problem, method="rank-one"), peak(slicot, problem), 1e-5)
 
 
 def test_options_choose_the_order_and_the_frequency():

@@ -12,6 +12,7 @@ from certify.analyses.sampled import charts, margins
 from certify.model import limits
 from certify.model.fields import Field
 from tests import sampled_loops as loops
+from tests.brackets import assert_closes_on
 from tests.cone_loops import HOLD, single_rate, tf, two_rates, uncertainty
 from tests.sampled_loops import integrator_loop, real, ring
 
@@ -22,12 +23,6 @@ def solve(problem, tol=1e-3):
     certificate = certify.solve(problem, tol, time_limit=600)
     assert certify.check(certificate)
     return certificate
-
-
-def assert_closes_on(certificate, value, slack=1e-9):
-    assert certificate.lower <= value * (1 + slack)
-    assert certificate.upper >= value * (1 - slack)
-    assert certificate.gap <= 1e-3
 
 
 def stable_sections(seed, width):

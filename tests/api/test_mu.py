@@ -5,6 +5,7 @@ from scipy.optimize import minimize_scalar
 
 import certify
 from solvers.mu.branch import BoxSearch, Ending
+from tests.brackets import assert_closes_on
 from tests.campaign.mu import by_vertices, case, disguised, gaussian, shape
 
 KINDS = {"r": "real", "c": "complex", "f": "full"}
@@ -33,12 +34,6 @@ def solved(matrix, blocks, **settings):
     assert certify.check(found)
     assert found.assurance == "proved"
     return found
-
-
-def assert_closes_on(found, value, tol=1e-3):
-    assert found.lower <= value * (1 + 1e-9)
-    assert found.upper >= value * (1 - 1e-9)
-    assert found.gap <= tol
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -128,7 +123,7 @@ def test_doyles_example():
 def test_branching_closes_the_gap_that_scalings_leave(tol):
     problem = certify.load_problem("mu-four-real")
     assert solved(problem.matrix, "r1 r1 r1 r1", options={"branch": False}).gap > 0.2
-    assert_closes_on(solved(problem.matrix, "r1 r1 r1 r1", tol=tol), by_vertices(problem.matrix), tol)
+    assert_closes_on(solved(problem.matrix, "r1 r1 r1 r1", tol=tol), by_vertices(problem.matrix), tol=tol)
 
 
 @pytest.mark.parametrize("mix", ["r1 r1 r1 r1", "r2 r1 c1", "r1 r1 f21 r2"])
