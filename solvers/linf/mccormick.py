@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.linf.taps import Array
+from solvers.common.arrays import Array
 
 _PRICE = 1e3
 # The ends of X and of E at each corner, and the planes that lie below the product.
