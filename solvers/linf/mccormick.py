@@ -32,10 +32,14 @@ _HIGHS = {
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """``duals`` of the norms, equations and six planes, and the optimal ``entries`` of E."""
+    """``duals`` of the norms, equations and six planes, and the optimal ``entries`` of E.
+
+    ``errors`` says, for each entry, by how much in all its relaxed products miss the true ones.
+    """
 
     duals: Array
     entries: Array
+    errors: Array
 
 
 def _parameters(box: Array, ranges: Array) -> dict[str, Array]:
@@ -78,7 +82,8 @@ class Program:
         # longer than one of these programs. So pyomo updates HiGHS, and HiGHS is run from here.
         self._highs: Any = self._solver._solver_model
         self._priced = [self._solver._pyomo_con_to_solver_con_map[row] for row in model.priced.values()]
-        self._entries = [self._solver._pyomo_var_to_solver_var_map[id(e)] for e in model.e.values()]
+        column = self._solver._pyomo_var_to_solver_var_map
+        self._read = [[column[id(each)] for each in var.values()] for var in (model.e, model.x, model.v)]
         for name, value in _HIGHS.items():
             self._highs.setOptionValue(name, value)
 
@@ -132,4 +137,7 @@ class Program:
         if self._highs.getModelStatus().name != "kOptimal":
             return None
         found = self._highs.getSolution()
-        return Solution(np.array(found.row_dual)[self._priced], np.array(found.col_value)[self._entries])
+        entries, x, v = map(np.array(found.col_value).take, self._read)
+        products = x.reshape(self._shape)[..., self._rows] * (entries - box[0])
+        errors = abs(v.reshape(2, *products.shape)[0] - products).sum(axis=(0, 1))
+        return Solution(np.array(found.row_dual)[self._priced], entries, errors)

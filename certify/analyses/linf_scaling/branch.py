@@ -17,13 +17,17 @@ from certify.model.matrices import Array
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
 from solvers.linf import ellipsoids
-from solvers.linf.mccormick import Program
+from solvers.linf.mccormick import Program, Solution
 from solvers.linf.taps import changed, group_by_direction, spans
 
 _MOST_PRODUCTS = 2500
 # About one dual in eight is not zero, and half the nodes are leaves.
 _MOST_DUALS = 40_000_000
 _NARROWEST = 1e-12
+# No side is cut while another is this many times longer.
+_MOST_ELONGATION = 8
+# A cut moves this share of the way from the middle to the relaxed optimum, where it makes the planes exact.
+_PULL = 0.4
 # Room for another machine's rounding.
 _ROOM = 1e-9
 
@@ -36,6 +40,19 @@ class _Cell:
     bound: float
     rows: Array
     duals: Array
+    cut: tuple[int, float]
+
+
+def _cut(ends: Array, solution: Solution | None) -> tuple[int, float]:
+    """The axis and place at which to split a box: where it is wide and its relaxation errs most."""
+    widths, places = ends[1] - ends[0], ends.mean(axis=0)
+    scores = widths
+    if solution is not None:
+        weighted = solution.errors * widths * (widths * _MOST_ELONGATION > widths.max())
+        scores = weighted if weighted.any() else widths
+        places += _PULL * (np.clip(solution.entries, *ends) - places)
+    axis = int(scores.argmax())
+    return axis, float(places[axis])
 
 
 def _setting(problem: LinfScalingProblem, loop: Loop, run: Run) -> Evidence | None:
@@ -98,19 +115,19 @@ class Search:
         least = abs(np.clip(0, *ranges)).sum(axis=(0, 2))
         duals = np.zeros(self._relaxation.constraints)
         duals[least.argmax()] = 1.0
-        if least.max() < 1 and (solution := self._program.solve(ends, ranges, self._budget.remaining())):
+        solution = self._program.solve(ends, ranges, self._budget.remaining()) if least.max() < 1 else None
+        if solution:
             self.programs += 1
             self._remember(solution.entries)
             duals = solution.duals if solution.duals.any() else duals
         rows = np.flatnonzero(duals)
-        return _Cell(box, self._relaxation.bound(box, ranges, duals), rows, duals[rows])
+        return _Cell(box, self._relaxation.bound(box, ranges, duals), rows, duals[rows], _cut(ends, solution))
 
     def _split(self, cell: _Cell) -> Split[_Cell] | None:
-        axis = int(np.diff(cell.box).argmax())
+        axis, at = cell.cut
         (low, high), before, after = cell.box[axis], cell.box[:axis], cell.box[axis + 1 :]
         if high - low < _NARROWEST:
             return None
-        at = (low + high) / 2
         halves = [self._cell((*before, half, *after)) for half in ((low, at), (at, high))]
         # A half that the time limit cut short would undo its parent's bound.
         return None if self._budget.expired() else Split(axis, at, *halves)
