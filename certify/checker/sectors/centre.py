@@ -1,7 +1,7 @@
 """The cone centre: the time-invariant loop left when each sampler is replaced by 1/T."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,8 +17,8 @@ def _inverse(matrices: Array) -> Array:
     """LAPACK takes several times longer than the formulas on the smallest matrices."""
     if matrices.shape[1] != 2:
         return 1 / matrices if matrices.shape[1] == 1 else np.linalg.inv(matrices)
-    a, b, c, d = matrices.reshape(-1, 4).T
-    return np.asarray((np.array([d, -b, -c, a]) / (a * d - b * c)).T.reshape(matrices.shape))
+    (a, c), (b, d) = matrices.T
+    return np.asarray((np.array([[d, -c], [-b, a]]) / (a * d - b * c)).T)
 
 
 def _product(left: Array, right: Array) -> Array:
@@ -55,18 +55,23 @@ class Centre:
         """The power of 1/ω that bounds a term: one for each of its ends that is a sampler."""
         return (term.row < self.loop.samplers) + (term.column < self.loop.samplers)
 
+    def _delta(self, period: float, frequencies: Array) -> Array:
+        return np.asarray(np.expm1((1j * frequencies - self.decay) * period))
+
     def _digital(self, term: Term, frequencies: Array) -> Array:
-        return term.digital(np.expm1((1j * frequencies - self.decay) * term.period))
+        return term.digital(self._delta(term.period, frequencies))
 
     def opened(self, frequencies: Array, size: tuple[int, int] | None = None) -> Array:
         """The open loop, or its top left corner of that size, at real or complex frequencies."""
         rows, columns = size or self.loop.shape
-        matrices = np.zeros((len(frequencies), rows, columns), complex)
+        # In Fortran order NumPy's inner loops run along the frequencies, here and in all that is derived.
+        matrices = np.zeros((len(frequencies), rows, columns), complex, order="F")
         filters: dict[Factored, Array] = {}
+        delta = cache(lambda period: self._delta(period, frequencies))
         for term in self.loop.terms:
             if term.row < rows and term.column < columns:
                 if term.digital not in filters:
-                    filters[term.digital] = self._digital(term, frequencies)
+                    filters[term.digital] = term.digital(delta(term.period))
                 analog = term.analog(1j * frequencies - self.decay)
                 matrices[:, term.row, term.column] += analog * filters[term.digital]
         return matrices

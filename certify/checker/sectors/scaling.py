@@ -44,7 +44,7 @@ class Groups:
     columns: Array
 
     def scaled(self, matrices: Array, scales: Array) -> Array:
-        return np.asarray(matrices * scales[..., self.rows, None] / scales[..., None, self.columns])
+        return np.asarray(matrices * (scales[..., self.rows, None] / scales[..., None, self.columns]))
 
     def _members(self) -> tuple[Array, Array]:
         groups = np.arange(self.rows.max() + 1)
@@ -54,10 +54,11 @@ class Groups:
         """Scales of the ``free`` groups that lower the Frobenius norm; the best for two scalar groups."""
         in_rows, in_columns = self._members()
         count = in_rows.shape[1]
-        scales = np.ones((len(matrices), count))
+        scales = np.ones((len(matrices), count), order="F")
         if not len(free):
             return scales
-        energy = in_rows.T @ abs(matrices) ** 2 @ in_columns * (1 - np.eye(count))
+        by_rows = in_rows.T @ abs(matrices.T) ** 2
+        energy = np.tensordot(in_columns.T, by_rows, 1).T * (1 - np.eye(count))
         for _ in range(2 if count == 2 or len(free) == 1 else 10):
             for group in free:
                 step = _step(energy[:, group].sum(axis=1), energy[:, :, group].sum(axis=1))[:, None]
