@@ -7,20 +7,25 @@ solve bounds it from both sides, as ``certify.checker.lopsided`` explains, and t
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import cast
+from dataclasses import dataclass, replace
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, cast
 
 from flint import fmpq
 
 from certify.analyses.run import Run
+from certify.checker.claim import TRIVIAL, Proof
 from certify.checker.lopsided import P
+from certify.checker.outcome import require
 from certify.model import balls
 from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.model.problem import Problem
 
 _ROUNDS = 24
-_COARSE = 0.1
+# The tolerance of the solves that only look for the level.
+_COARSE = 0.6
 _LARGEST = 1e6
 _FLAT = 1e-3
 
@@ -44,15 +49,30 @@ def _stated_bound(side: str, bound: float, level: fmpq, asymmetry: fmpq) -> floa
     return balls.round_up(1 / factor) if side == "upper" else balls.round_down(1 / factor)
 
 
-def _offer(run: Run, trial: Run, level: float, asymmetry: fmpq) -> None:
-    reported = {key: value for key, value in trial.reported.items() if key != "notes"}
-    for side, offer in (("lower", run.offer_lower), ("upper", run.offer_upper)):
-        if (evidence := trial.evidence()[side]) is None:
-            continue
-        centred = getattr(trial, side)
-        if (bound := _stated_bound(side, centred, balls.rational(level), asymmetry)) is not None:
-            shown = reported if side == "lower" else {}
-            offer(bound, evidence | {"centred_at": level, "centred_bound": centred}, **shown)
+@dataclass(frozen=True)
+class _Relay:
+    """The proofs of a trial on a centred problem. A bound that helps ``run`` is proved there, and once."""
+
+    run: Run
+    level: float
+    asymmetry: fmpq
+
+    def _prove(self, side: str, problem: Any, centred: float, evidence: Field) -> str | None:
+        run, bound = self.run, _stated_bound(side, centred, balls.rational(self.level), self.asymmetry)
+        if bound is None or (bound <= run.lower if side == "lower" else bound >= run.upper):
+            return (run.proof.prove_lower if side == "lower" else run.proof.prove_upper)(
+                problem, centred, evidence
+            )
+        offer = run.offer_lower if side == "lower" else run.offer_upper
+        require(
+            offer(bound, evidence.value | {"centred_at": self.level, "centred_bound": centred}), run.rejection
+        )
+        return None
+
+    def proof(self) -> Proof:
+        return cast(
+            Proof, SimpleNamespace(**{f"prove_{side}": partial(self._prove, side) for side in TRIVIAL})
+        )
 
 
 def _estimate(tried: list[tuple[float, float]], run: Run) -> float:
@@ -71,9 +91,11 @@ def _estimate(tried: list[tuple[float, float]], run: Run) -> float:
 
 def _solve_at(problem: P, run: Run, analyse: Callable[[P, Run], object], level: float, tol: float) -> Run:
     centred = problem.centred(balls.rational(level))
-    trial = replace(run.trial(cast(Problem, centred), 0.25 if tol == _COARSE else 0.8), tol=tol)
+    proof, before = _Relay(run, level, problem.asymmetry).proof(), run.lower
+    trial = replace(run.trial(cast(Problem, centred), 0.25 if tol == _COARSE else 0.95, proof), tol=tol)
     analyse(centred, trial)
-    _offer(run, trial, level, problem.asymmetry)
+    if run.lower > before:
+        run.report(**{key: value for key, value in trial.reported.items() if key != "notes"})
     for note in trial.reported.get("notes", []) if level == 0 else ():
         run.note(note)
     return trial
