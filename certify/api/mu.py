@@ -15,15 +15,15 @@ from certify.model.fields import Field
 from certify.model.matrices import Array
 
 
-def mu(matrix: ArrayLike, blocks: Any, **settings: Unpack[Settings]) -> Certificate:
+def mu(M: ArrayLike, blocks: Any, **settings: Unpack[Settings]) -> Certificate:
     """Bracket the structured singular value μ(M), and prove the bracket.
 
     1/μ is the size of the smallest Δ with the given blocks for which I − MΔ is singular.
 
     Parameters
     ----------
-    matrix : array_like
-        M, real or complex, with as many rows as Δ has columns.
+    M : array_like
+        Real or complex, with as many rows as Δ has columns.
     blocks : sequence
         Tables such as ``{"type": "real", "size": 2}``, or MATLAB's rows such as ``[-2, 0]``.
     **settings
@@ -40,7 +40,7 @@ def mu(matrix: ArrayLike, blocks: Any, **settings: Unpack[Settings]) -> Certific
     >>> round(cert.lower, 4), cert.verdict
     (5.3723, 'not-robust')
     """
-    return solve_kind("mu", {"matrix": matrix, "blocks": blocks}, **settings)
+    return solve_kind("mu", {"matrix": M, "blocks": blocks}, **settings)
 
 
 @dataclass(frozen=True)
