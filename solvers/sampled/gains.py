@@ -11,8 +11,10 @@ from solvers.sampled.loop import Loop
 
 # A loop that is stable this far out is reported as having at least this margin.
 FARTHEST = 1e6
+_CLEARLY_GROWN = 1.1
 _RAYS = 49
 _ROUNDS = 12
+_SCANNED_AT_ONCE = 16
 
 
 def first_crossing(loop: Loop, path: Callable[[Array], Array], sizes: Array) -> float | None:
@@ -21,8 +23,11 @@ def first_crossing(loop: Loop, path: Callable[[Array], Array], sizes: Array) -> 
     def excess(size: float) -> float:
         return min(float(loop.radii(path(np.array([size])))[0]), 2.0) - 1
 
-    unstable = np.flatnonzero(loop.radii(path(sizes)) >= 1)
-    if not len(unstable):
+    for start in range(0, len(sizes), _SCANNED_AT_ONCE):
+        unstable = start + np.flatnonzero(loop.radii(path(sizes[start : start + _SCANNED_AT_ONCE])) >= 1)
+        if len(unstable):
+            break
+    else:
         return None
     low, high = sizes[max(unstable[0] - 1, 0)], sizes[unstable[0]]
     if not excess(low) < 0 <= excess(high):
@@ -63,6 +68,16 @@ def nearest_gain(loop: Loop, seed: complex | None = None) -> complex | None:
         if size > previous * (1 - 1e-11) or worst[1] < 1:
             break
     return complex(size * np.exp(1j * angle))
+
+
+def squarings_to_diverge(loop: Loop, alpha: complex, most: int) -> int | None:
+    """About how often the map over a period must be squared for the mean of its eigenvalues to pass 1."""
+    powers = loop.multipliers(alpha)
+    for squarings in range(most + 1):
+        if abs(powers.mean()) > _CLEARLY_GROWN:
+            return squarings
+        powers = powers * powers
+    return None
 
 
 def critical_frequency(loop: Loop, alpha: complex) -> float:

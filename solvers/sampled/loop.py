@@ -51,9 +51,9 @@ class Loop:
             state = transition @ (jumps[owner] @ state)
         return state
 
-    def multipliers(self) -> Array:
-        """The eigenvalues of the nominal map over one period."""
-        return np.linalg.eigvals(_finite(self.state_maps(np.zeros(1)))[0])
+    def multipliers(self, alpha: complex = 0.0) -> Array:
+        """The eigenvalues of the map over one period."""
+        return np.linalg.eigvals(_finite(self.state_maps(np.array([alpha])))[0])
 
     def radii(self, alphas: Array) -> Array:
         return spectral_radii(_finite(self.state_maps(alphas)))

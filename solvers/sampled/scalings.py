@@ -7,6 +7,8 @@ scaling is a constant of the same form.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -103,13 +105,18 @@ def _section(values: Array) -> System:
     return System(bottom * np.array([[0, 1], [-1, -2 * damping]]), np.array([[0], [bottom]]), C, np.eye(1))
 
 
+@cache
+def _above_diagonal(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size, 1)
+
+
 class Values:
     """A scaling at the frequencies of some slots (NaN for an event), and the way back to its parameters."""
 
     def __init__(self, scale: Scale, frequency: Array) -> None:
         flowing = ~np.isnan(frequency)
-        s, self._flowing = 1j * np.nan_to_num(frequency), flowing
-        damping, natural = np.moveaxis(np.exp(scale.sections), -1, 0)
+        s, self._flowing = 1j * np.where(flowing, frequency, 0), flowing
+        damping, natural = np.exp(scale.sections[..., 0]), np.exp(scale.sections[..., 1])
         wide = s[..., None, None, None]
         middle = 2 * damping * natural * wide
         quadratics = wide * wide + middle + natural**2
@@ -118,7 +125,7 @@ class Values:
         self._diagonal = np.where(flowing[..., None], dynamic, np.exp(scale.gains[:, 1]))
         lags = flowing[..., None] * scale.corners / (s[..., None] + scale.corners)
         self._basis = np.concatenate([flowing[..., None], ~flowing[..., None], lags], axis=-1)
-        self._upper = (..., *np.triu_indices(scale.size, 1))
+        self._upper: Any = (..., *_above_diagonal(scale.size))
         triangle = np.zeros((*s.shape, scale.size, scale.size), complex) + np.eye(scale.size)
         triangle[self._upper] = self._basis @ scale.coupling.T
         self.matrix = self._diagonal[..., None] * triangle

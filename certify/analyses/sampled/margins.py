@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -19,11 +20,19 @@ from certify.model.sampled import SampledProblem
 from certify.model.sampled.hybrid import Hybrid
 from certify.model.sampled.margins import DISC, ENDS, FALL, INDEPENDENT, MATRIX_SHAPES, PHASE, RISE, STARTS
 from solvers.common.bisection import bisect
-from solvers.sampled.gains import FARTHEST, critical_frequency, first_crossing, nearest_gain
+from solvers.sampled.gains import (
+    FARTHEST,
+    critical_frequency,
+    first_crossing,
+    nearest_gain,
+    squarings_to_diverge,
+)
 from solvers.sampled.loop import Loop
 
 _ATTEMPTS = 4
 _DISCS = 500
+# More squarings than this magnify the rounding of doubles too much.
+_GUESSED_SQUARINGS = 40
 # The exact test takes up to _SECONDS·degree³. Small gain costs about states³, and is the quicker once the
 # degree is _QUICK_RATIO times the states.
 _QUICK_RATIO = 20
@@ -69,6 +78,13 @@ class _Search:
         size = first_crossing(self.loop, lambda sizes: _alphas(self.shape, sizes), scan)
         return None if size is None else complex(_alphas(self.shape, np.array(size)))
 
+    def _instabilities(self, alpha: complex) -> Iterator[dict[str, Any]]:
+        """Evidence to try: a guess in doubles, and then a search in balls, which costs as much as a proof."""
+        if (squarings := squarings_to_diverge(self.loop, alpha, _GUESSED_SQUARINGS)) is not None:
+            yield {"squarings": squarings}
+        if isinstance(found := instability(self.opened, acb(alpha)), dict):
+            yield found
+
     def offer_unstable(self, alpha: complex) -> None:
         for slack in (*self.slacks, 1e-2):
             bound = _size(self.shape, alpha) * (1 + slack)
@@ -77,8 +93,7 @@ class _Search:
                 if self.shape == DISC
                 else complex(_alphas(self.shape, np.array(bound)))
             )
-            found = instability(self.opened, acb(beyond))
-            if isinstance(found, dict):
+            for found in self._instabilities(beyond):
                 frequency = critical_frequency(self.loop, beyond)
                 gain = 1 + (beyond if frequency >= 0 else beyond.conjugate())
                 reported = {

@@ -18,6 +18,7 @@ from certify.model.sampled.lifting import Lifting
 
 UNSTABLE = "the nominal loop is not stable"
 _TIGHT = 1e-9
+_FEW_SQUARINGS = 12
 # The checker may work at a lower precision, and so with slightly wider balls.
 _ROOM = 1e-14
 
@@ -26,6 +27,9 @@ def _brackets(loop: Hybrid, alpha: Any = None) -> Iterator[tuple[tuple[arb, int]
     """The best bounds so far on the spectral radius, each with its number of squarings."""
     low, high = (arb(0), 0), (arb.pos_inf(), 0)
     for squarings, (below, above) in enumerate(radius_bounds(Lifting(loop).state_map(alpha))):
+        # Once rounding has swallowed the trace, further squarings gain less than the next precision does.
+        if low[0] > 0 and not below > 0 and squarings > _FEW_SQUARINGS and ctx.prec < PRECISIONS[-1]:
+            return
         low = (below, squarings) if below > low[0] else low
         high = (above, squarings) if above < high[0] else high
         yield low, high

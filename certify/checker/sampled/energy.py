@@ -11,7 +11,6 @@ loop's period to itself again and again either shows that, or makes Q settle on 
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
 
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
@@ -91,7 +90,7 @@ class _Flow:
         self._hamiltonian = balls.real_balls(np.block([[-A, -G], [Q, A.T]]))
         size = self._hamiltonian.nrows()
         moduli = arb_mat(size, size, [entry.abs_upper() for entry in self._hamiltonian.entries()])
-        self._speed = next(islice(radius_bounds(moduli), 4, None))[1]
+        self._speed = next(radius_bounds(moduli, 4))[1]
 
     def span(self, wait: Fraction) -> _Span:
         # With t·ρ(|H|) < 0.69 < ln 2, ρ(Φ₁₁ − I) < 1 up to time t: the Riccati equation does not escape.

@@ -5,11 +5,10 @@ eigenvalues are simple.
 """
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import acb_mat, arb, ctx
 
 from certify.checker.definite import frobenius
 from certify.checker.outcome import require
@@ -19,30 +18,40 @@ from certify.model.sampled.hybrid import Hybrid
 from certify.model.sampled.lifting import Lifting
 
 SQUARINGS = 64
+# A squaring loses a few bits, so that this many usually suffice, and cost less than the working precision.
+_FEWER_BITS = 256
 
 
 def _root(value: arb, squarings: int) -> arb:
     return (value.log() / 2**squarings).exp() if value > 0 else value
 
 
-def radius_bounds(matrix: Any) -> Iterator[tuple[arb, arb]]:
-    """Balls below and above the spectral radius, after 0, 1, 2, ... squarings."""
+def radius_bounds(matrix: Any, first: int = 0) -> Iterator[tuple[arb, arb]]:
+    """Balls below and above the spectral radius, after ``first``, ``first`` + 1, ... squarings."""
+    if isinstance(matrix, acb_mat) and all(entry.is_zero() for entry in matrix.imag.entries()):
+        matrix = matrix.real
     for squarings in range(SQUARINGS + 1):
-        low = matrix.trace().abs_lower() / matrix.nrows()
-        yield _root(low, squarings), _root(frobenius(matrix), squarings)
+        if squarings >= first:
+            low = matrix.trace().abs_lower() / matrix.nrows()
+            yield _root(low, squarings), _root(frobenius(matrix), squarings)
         matrix = matrix * matrix
 
 
-def _bounds(matrix: Any, evidence: Field) -> tuple[arb, arb]:
-    return next(islice(radius_bounds(matrix), evidence["squarings"].integer(0, SQUARINGS), None))
+def _bounds(matrix: Any, evidence: Field) -> Iterator[tuple[arb, arb]]:
+    for precision in sorted({min(_FEWER_BITS, ctx.prec), ctx.prec}):
+        with ctx.workprec(precision):
+            found = next(radius_bounds(matrix, evidence["squarings"].integer(0, SQUARINGS)))
+        yield found
 
 
 def prove_radius_above(matrix: Any, bound: float, evidence: Field) -> None:
-    require(_bounds(matrix, evidence)[0] >= bound, f"the spectral radius is not shown to reach {bound}")
+    reached = any(low >= bound for low, _ in _bounds(matrix, evidence))
+    require(reached, f"the spectral radius is not shown to reach {bound}")
 
 
 def prove_radius_below(matrix: Any, bound: float, evidence: Field) -> None:
-    require(_bounds(matrix, evidence)[1] <= bound, f"the spectral radius is not shown to be within {bound}")
+    within = any(high <= bound for _, high in _bounds(matrix, evidence))
+    require(within, f"the spectral radius is not shown to be within {bound}")
 
 
 def has_equilibrium(loop: Hybrid) -> bool:
