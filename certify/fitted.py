@@ -11,7 +11,7 @@ import numpy as np
 
 from certify.analyses.chart import Chart, Series
 from certify.files.atomic import write_atomically
-from certify.model.factored import Factored
+from certify.model.cone.factored import Factored
 from certify.model.matrices import Array
 
 if TYPE_CHECKING:

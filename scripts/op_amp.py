@@ -12,7 +12,7 @@ import numpy as np
 
 from certify.files.atomic import write_atomically
 from certify.model import balls
-from certify.model.discretisation import Discretisation
+from certify.model.linf.discretisation import Discretisation
 from certify.model.matrices import Array
 from certify.model.realisation import companion, polynomial
 from certify.model.statespace import CONTINUOUS, StateSpace, diagonal

@@ -4,8 +4,8 @@ import math
 
 from certify.analyses.chart import Chart
 from certify.analyses.peak import analyse_peak, peak_charts
+from certify.analyses.peak.worst_case import most_sensitive, worst_point
 from certify.analyses.run import Run
-from certify.analyses.worst_case import most_sensitive, worst_point
 from certify.model.fields import Field
 from certify.model.worst_case_gain import WorstCaseGainProblem
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from certify.analyses.cone_curves import closed_loop_cone, margins
+from certify.analyses.cone.curves import closed_loop_cone, margins
+from certify.analyses.cone.hybrid import Hybrid
 from certify.analyses.engine import searching
-from certify.analyses.hybrid_cone import Hybrid
 from certify.api.fit_targets import read_stated, settings
 from certify.api.problems import ProblemLike, load_problem
-from certify.checker.sectors.scaling import largest_singular
+from certify.checker.cone.scaling import largest_singular
 from certify.model import balls
 from certify.model.balls import characteristic
 from certify.model.cone import NoCone, open_loop
+from certify.model.cone.factored import roots
 from certify.model.errors import CertifyError, InputError
-from certify.model.factored import roots
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector
 from certify.model.sampled import SampledProblem

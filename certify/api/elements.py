@@ -15,7 +15,7 @@ from certify.model.blocks import TYPES
 from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.model.matrices import read_matrix
-from certify.model.scope import Scope
+from certify.model.uncertain.scope import Scope
 
 
 def _quantity(name: str, table: dict[str, Any]) -> Uncertain:

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from certify.analyses import fit as fitting
 from certify.analyses.engine import searching
-from certify.analyses.fit_controller import Setting, analog_crossover, design, digital_crossover
+from certify.analyses.fit.controller import Setting, analog_crossover, design, digital_crossover
 from certify.api.fit_targets import load_measured, load_system, matched, settings, usable
 from certify.files.responses import Measured
 from certify.fitted import Fit
 from certify.model import limits
+from certify.model.cone.factored import Factored, factored
 from certify.model.errors import InputError
-from certify.model.factored import Factored, factored
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector
 from certify.model.statespace import StateSpace

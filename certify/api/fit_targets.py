@@ -14,8 +14,8 @@ from certify.model import limits
 from certify.model.errors import InputError
 from certify.model.fields import Field
 from certify.model.matrices import Array, read_vector, size_text
-from certify.model.scope import Scope
 from certify.model.statespace import StateSpace
+from certify.model.uncertain.scope import Scope
 
 _DOCUMENTS = (".toml", ".json")
 _TABLES = (".csv", ".tsv", ".txt", ".dat")

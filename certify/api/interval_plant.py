@@ -7,12 +7,12 @@ from typing import Any, Unpack
 
 from certify.api.solve import Settings, solve_kind
 from certify.certificate import Certificate
-from certify.checker import unit as tests
-from certify.checker.unit import UnitConditions
+from certify.checker.interval_plant import unit as tests
+from certify.checker.interval_plant.unit import UnitConditions
 from certify.files.plain import plain
-from certify.model import unit as algebra
 from certify.model.fields import Field
 from certify.model.interval_plant import IntervalPlantProblem, read_ratio
+from certify.model.interval_plant import unit as algebra
 from certify.model.problem import Header
 
 Coefficients = Sequence[float | Sequence[float]]

@@ -104,7 +104,7 @@ def mu_sweep(
     if not 0 < settings["tol"].number() < 1:
         raise settings["tol"].error(f"must be above 0 and below 1, found {tol}")
     require_solvers()
-    from certify.analyses import mu_sweep as sweep
+    from certify.analyses.mu import sweep
 
     chosen = settings["method"].keyword(sweep.METHODS) if settings.has("method") else sweep.METHODS[0]
     with np.errstate(all="ignore"):

@@ -13,11 +13,11 @@ from certify.model.blocks import TYPES
 from certify.model.errors import CertifyError, InputError
 from certify.model.fields import Field, suggestion
 from certify.model.interconnection import Interconnection
-from certify.model.parameters import Parameter
 from certify.model.realisation import observable_part
-from certify.model.scope import Scope
 from certify.model.statespace import StateSpace
 from certify.model.systems import read_system
+from certify.model.uncertain.parameters import Parameter
+from certify.model.uncertain.scope import Scope
 
 
 def control_system(system: StateSpace) -> Any:

@@ -15,9 +15,9 @@ from certify.files.nodes import ATOM, POWER, PRODUCT, SIGNED, SUM, Node, nodes_i
 from certify.files.plain import plain
 from certify.model.blocks import TYPES
 from certify.model.errors import InputError
-from certify.model.expression import NAME
 from certify.model.fields import Field
-from certify.model.scope import Scope
+from certify.model.uncertain.expression import NAME
+from certify.model.uncertain.scope import Scope
 
 
 class Uncertain(Node):

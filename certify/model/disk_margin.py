@@ -9,9 +9,9 @@ from certify.model.fields import Field
 from certify.model.interconnection import Interconnection
 from certify.model.matrices import size_text
 from certify.model.problem import Header, Problem
-from certify.model.scope import SCOPE_KEYS, Scope
 from certify.model.statespace import StateSpace, diagonal
 from certify.model.systems import blame
+from certify.model.uncertain.scope import SCOPE_KEYS, Scope
 
 PLACES = ("both", "inputs", "outputs")
 

@@ -10,16 +10,16 @@ from flint import fmpq
 from certify.model import balls, limits
 from certify.model.blocks import TIME_INVARIANT, Block, Structure, read_blocks
 from certify.model.errors import InputError
-from certify.model.evaluation import number
 from certify.model.fields import Field
 from certify.model.fractional import extraction
 from certify.model.fractional.lft import Lft, stacked
 from certify.model.matrices import size_text
-from certify.model.parameters import Parameter
-from certify.model.posedness import require_well_posed
-from certify.model.scope import SCOPE_KEYS, Scope, is_plain
 from certify.model.statespace import StateSpace, diagonal
 from certify.model.systems import blame, read_system
+from certify.model.uncertain.evaluation import number
+from certify.model.uncertain.parameters import Parameter
+from certify.model.uncertain.posedness import require_well_posed
+from certify.model.uncertain.scope import SCOPE_KEYS, Scope, is_plain
 
 # The keys of a problem that ``read_interconnection`` reads.
 INTERCONNECTION_KEYS = ("system", "loop", "blocks", "uncertain", *SCOPE_KEYS)

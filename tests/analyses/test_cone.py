@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import certify
-from certify.checker.sectors import nyquist
-from certify.checker.sectors.centre import Centre
+from certify.checker.cone import nyquist
+from certify.checker.cone.centre import Centre
 from certify.model.cone import open_loop, reading_gains
 from tests.cone_loops import (
     HOLD,

@@ -43,20 +43,31 @@ def table(rng, system):
     return {"A": A * time, "B": B * time, "C": C, "D": D}
 
 
-def norm(system):
-    return (
-        float(control.linfnorm(system, 1e-10)[0])
-        if system.B.any() and system.C.any()
-        else np.linalg.norm(system.D, 2)
-    )
-
-
-def responses(system, count=200):
-    poles = np.log(system.poles() + 1e-300) / system.dt if system.dt else system.poles()
-    grid = np.concatenate([[0], np.abs(poles.imag), np.geomspace(1e-4, 1e4, count)])
+def _responses_at(system, grid):
     points = np.exp(1j * np.minimum(grid * system.dt, np.pi)) if system.dt else 1j * grid
     shifted = points[:, None, None] * np.eye(system.nstates) - system.A
     return system.D + system.C @ np.linalg.solve(shifted, system.B[None])
+
+
+def _grid(system, count):
+    poles = np.log(system.poles() + 1e-300) / system.dt if system.dt else system.poles()
+    return np.unique([0, *np.abs(poles.imag), *np.geomspace(1e-4, 1e4, count)])
+
+
+def responses(system, count=200):
+    return _responses_at(system, _grid(system, count))
+
+
+def norm(system):
+    """The H∞ norm by ``linfnorm``, or by a grid refined at its peak where ``linfnorm`` misses that peak."""
+    if not (system.B.any() and system.C.any()):
+        return np.linalg.norm(system.D, 2)
+    grid = _grid(system, 200)
+    for _ in range(5):
+        gains = np.linalg.norm(_responses_at(system, grid), 2, axis=(1, 2))
+        best = gains.argmax()
+        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 17)
+    return max(float(control.linfnorm(system, 1e-10)[0]), float(gains.max()))
 
 
 def excess(A, discrete):

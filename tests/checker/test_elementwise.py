@@ -6,7 +6,8 @@ import pytest
 from flint import fmpq_poly
 
 import certify
-from certify.model import element_loop, limits
+from certify.model import limits
+from certify.model.elementwise import reduction
 
 UNIT = [[1, 0], [0, 1]]
 PLANT = {"num": [[[2], [1]], [[1], [3]]], "den": [1, -1, 0]}
@@ -65,4 +66,4 @@ def test_a_static_loop_takes_the_time_base_of_its_weights(weight):
 
 def test_a_pole_may_be_as_multiple_as_the_limit_on_states_allows():
     integrator = fmpq_poly([0, 1])
-    assert element_loop._order(integrator**limits.STATES, integrator) == limits.STATES
+    assert reduction._order(integrator**limits.STATES, integrator) == limits.STATES

@@ -7,8 +7,9 @@ import pytest
 from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_mpoly_ctx, fmpz_poly
 
 import certify
-from certify.checker import affine, exclusion, guardian
+from certify.checker import guardian
 from certify.checker.outcome import Rejected
+from certify.checker.parametric import affine, exclusion
 from certify.model import limits
 from tests.campaign.parametric import ORDERS, family
 from tests.evidence import proved_bound

@@ -8,11 +8,11 @@ import pytest
 from flint import acb, arb, ctx
 
 from certify.analyses.engine import searching
-from certify.analyses.modal import best_expansion
+from certify.analyses.peak.modal import best_expansion
 from certify.checker import peak
-from certify.checker.modal import read_expansion
 from certify.checker.outcome import Rejected
-from certify.checker.response import Arc, response_along, response_at
+from certify.checker.peak.modal import read_expansion
+from certify.checker.peak.response import Arc, response_along, response_at
 from certify.model import balls
 from certify.model.fields import Field
 from certify.model.matrices import encode

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from certify import InputError, load_problem
-from certify.model.element_loop import element_name, elements_of
-from certify.model.mirror import pole_factors
+from certify.model.elementwise.mirror import pole_factors
+from certify.model.elementwise.reduction import element_name, elements_of
 from solvers.elementwise.phases import worst_case
 from tests.campaign.elementwise import random_loop, response
 

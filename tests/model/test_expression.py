@@ -10,7 +10,7 @@ import certify
 from certify.model import limits
 from certify.model.errors import InputError, InputWarning
 from certify.model.fields import Field
-from certify.model.scope import Scope
+from certify.model.uncertain.scope import Scope
 from tests.expressions import UNCERTAIN, closed_response, read, term
 
 K = {"k": {"type": "real", "nominal": 10, "range": [6, 14]}}

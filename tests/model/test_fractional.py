@@ -11,7 +11,7 @@ import certify
 from certify.model.errors import InputError, InputWarning
 from certify.model.fields import Field
 from certify.model.interconnection import read_interconnection, read_uncertain_system, side_by_side
-from certify.model.scope import Scope
+from certify.model.uncertain.scope import Scope
 from tests.expressions import closed_poles, closed_response, read, substitution_error
 
 NOMINAL = {"k": 10, "m": 2, "c": 0.5, "wn": 3, "zeta": 0.1, "kp": 2, "ki": 1, "kd": 0.3, "a": 1.5, "b": 2.5}

@@ -7,10 +7,10 @@ import pytest
 from scipy import signal
 
 from certify.model import balls
-from certify.model.discretisation import Discretisation
 from certify.model.fields import Field
-from certify.model.impulse import InfiniteImpulse, couplings
 from certify.model.intervals import Intervals
+from certify.model.linf.discretisation import Discretisation
+from certify.model.linf.impulse import InfiniteImpulse, couplings
 from certify.model.matrices import encode
 from certify.model.systems import read_system
 from tests.campaign.linf import impulse, state_space

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import certify
-from certify.model import unit
+from certify.model.interval_plant import unit
 
 GOOD = {"kind": "interval-plant", "num": [1], "den": [1, 0, [-20, -0.5]]}
 

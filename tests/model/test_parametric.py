@@ -4,7 +4,7 @@ from flint import fmpq, fmpq_poly
 
 import certify
 from certify.model import balls
-from certify.model.affine import AffineFamily
+from certify.model.parametric.affine import AffineFamily
 from tests.campaign.parametric import family
 
 GOOD = {"kind": "parametric", "A0": [[-1, 0], [0, -2]], "A": [[[1, 0], [0, 0]]]}

@@ -8,15 +8,15 @@ import numpy as np
 from certify.analyses.chart import Chart, Series
 from certify.analyses.elementwise.report import report
 from certify.analyses.elementwise.responses import RECURSIONS, Responses
-from certify.analyses.modal import best_expansion
 from certify.analyses.peak import analyse_peak
-from certify.analyses.peak_chart import peak_charts
+from certify.analyses.peak.modal import best_expansion
+from certify.analyses.peak.plots import peak_charts
+from certify.analyses.peak.witness import witnesses
+from certify.analyses.peak.worst_case import frequency_unit, user_frequency
 from certify.analyses.run import OUT_OF_TIME, Run
-from certify.analyses.witness import witnesses
-from certify.analyses.worst_case import frequency_unit, user_frequency
 from certify.model import balls
-from certify.model.element_loop import element_name, elements_of
 from certify.model.elementwise import ElementwiseProblem
+from certify.model.elementwise.reduction import element_name, elements_of
 from certify.model.fields import Field
 from certify.model.interconnection import Interconnection
 from certify.model.peak import Peak

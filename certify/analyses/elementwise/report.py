@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from certify.analyses.elementwise.responses import RECURSIONS, Responses
+from certify.analyses.peak.worst_case import frequency_unit, user_frequency
 from certify.analyses.run import Run
-from certify.analyses.worst_case import frequency_unit, user_frequency
-from certify.model.element_loop import element_name
+from certify.model.elementwise.reduction import element_name
 from certify.model.matrices import Array
 from solvers.elementwise.formulas import two_elements
 from solvers.elementwise.phases import worst_case

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from certify.model.element_loop import elements_of
 from certify.model.elementwise import ElementwiseProblem
+from certify.model.elementwise.reduction import elements_of
 from certify.model.matrices import Array
 from certify.model.statespace import StateSpace
 from solvers.elementwise import formulas

@@ -9,9 +9,9 @@ from certify.analyses.interval_plant.margin import bracket_margin
 from certify.analyses.interval_plant.plots import charts as charts
 from certify.analyses.interval_plant.samples import along_edges, floating, plants_at
 from certify.analyses.run import Run
-from certify.checker.unit import unit_conditions
-from certify.model import limits, unit
-from certify.model.interval_plant import IntervalPlantProblem
+from certify.checker.interval_plant.unit import unit_conditions
+from certify.model import limits
+from certify.model.interval_plant import IntervalPlantProblem, unit
 from certify.model.realisation import Ratio
 
 METHODS = ("auto",)

@@ -14,8 +14,7 @@ from certify.analyses.interval_plant.margin import first_failure
 from certify.analyses.interval_plant.samples import along_edges, plants_at
 from certify.analyses.run import OUT_OF_TIME, Run
 from certify.checker.interval_plant import Edge, parity_fails, unstable_edge
-from certify.model import unit
-from certify.model.interval_plant import IntervalPlantProblem
+from certify.model.interval_plant import IntervalPlantProblem, unit
 from certify.model.matrices import Array
 from certify.model.realisation import Ratio, polynomial
 from solvers.interval.design import Design, best_design

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from certify.checker.interval_plant import Edge
-from certify.model import unit
-from certify.model.interval_plant import IntervalPlantProblem
+from certify.model.interval_plant import IntervalPlantProblem, unit
 from certify.model.matrices import Array
 from certify.model.realisation import Ratio
 from solvers.interval.loops import Controller, Plants

@@ -8,7 +8,7 @@ import numpy as np
 
 from certify.analyses.parametric.search import Search
 from certify.analyses.run import Run
-from certify.checker import pencil
+from certify.checker.parametric import pencil
 from certify.model import balls, limits
 from certify.model.matrices import Array
 from solvers.parametric import lmi

@@ -8,12 +8,12 @@ import numpy as np
 
 from certify.analyses.parametric.search import Search, rounded
 from certify.analyses.run import OUT_OF_TIME
-from certify.checker import exclusion
-from certify.checker.affine import moving_factors
 from certify.checker.outcome import Rejected
+from certify.checker.parametric import exclusion
+from certify.checker.parametric.affine import moving_factors
 from certify.model import limits
-from certify.model.affine import Factor
 from certify.model.matrices import Array
+from certify.model.parametric.affine import Factor
 from solvers.common.budget import Budget
 from solvers.parametric.cells import Cover
 from solvers.parametric.crossing import descend

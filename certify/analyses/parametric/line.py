@@ -9,7 +9,7 @@ import numpy as np
 from certify.analyses.parametric import bounds
 from certify.analyses.parametric.search import Search, rounded
 from certify.analyses.parametric.unbounded import stable_everywhere
-from certify.checker.affine import MOST_BITS, stable_reach
+from certify.checker.parametric.affine import MOST_BITS, stable_reach
 from certify.model.parametric import SIDES
 from solvers.parametric.crossing import FARTHEST, onto_boundary, scan
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from certify.analyses.run import Run
 from certify.checker.parametric import within
-from certify.model.affine import AffineFamily
 from certify.model.fields import Field
 from certify.model.matrices import Array
 from certify.model.parametric import REGIONS, ParametricProblem
+from certify.model.parametric.affine import AffineFamily
 from certify.model.systems import read_clock
 from solvers.parametric.crossing import unstable_points
 from solvers.parametric.family import Family

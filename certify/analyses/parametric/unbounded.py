@@ -6,8 +6,8 @@ import numpy as np
 
 from certify.analyses.parametric.search import Search
 from certify.model import balls
-from certify.model.affine import AffineFamily
 from certify.model.matrices import Array
+from certify.model.parametric.affine import AffineFamily
 from solvers.parametric.lmi import definite_combination
 
 _MOST_STATES = 14

@@ -1,7 +1,8 @@
 """Sampled-data loops: lifting where the clocks allow it, and conic sectors where they do not."""
 
-from certify.analyses import cone, cone_fallback
+from certify.analyses import cone
 from certify.analyses.chart import Chart
+from certify.analyses.cone import fallback
 from certify.analyses.lopsided import analyse_about_nominal, as_proved
 from certify.analyses.robust_stability import report_margin
 from certify.analyses.run import Run
@@ -46,7 +47,7 @@ def analyse(problem: SampledProblem, run: Run) -> None:
             "the common period has too many events to lift, so the cone test is used; "
             'if the periods are related, write them exactly, such as "1/30"'
         )
-    analyse_about_nominal(problem, run, _ANALYSES[problem.question] if lifted else cone_fallback.analyse)
+    analyse_about_nominal(problem, run, _ANALYSES[problem.question] if lifted else fallback.analyse)
     if problem.question == "robust-stability":
         report_margin(run)
 

@@ -14,9 +14,9 @@ from certify.checker.linf.evidence import WORK, read_array, read_picks, require_
 from certify.checker.outcome import require
 from certify.model import limits
 from certify.model.fields import Field
-from certify.model.impulse import Response
 from certify.model.intervals import Intervals, above
 from certify.model.linf import spans
+from certify.model.linf.impulse import Response
 from certify.model.matrices import Array
 
 _CHUNK = 2**20

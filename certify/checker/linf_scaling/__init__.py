@@ -8,7 +8,7 @@ from certify.checker.linf.evidence import read_array, read_count
 from certify.checker.linf.upper import scaling_gain
 from certify.checker.linf_scaling.tree import prove_tree
 from certify.checker.outcome import require
-from certify.checker.response import response_at
+from certify.checker.peak.response import response_at
 from certify.checker.spectrum import eigenvalue_enclosures
 from certify.model import balls
 from certify.model.fields import Field

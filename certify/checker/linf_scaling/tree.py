@@ -9,8 +9,8 @@ from certify.checker.outcome import require
 from certify.checker.tree import leaves
 from certify.model import balls
 from certify.model.fields import Field
-from certify.model.impulse import Response
 from certify.model.linf import Loop
+from certify.model.linf.impulse import Response
 from certify.model.linf_scaling import LinfScalingProblem
 
 

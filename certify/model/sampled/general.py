@@ -10,8 +10,8 @@ from certify.model.matrices import size_text
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.network import Controller, Network, read_sampler
 from certify.model.sampled.stages import is_analog
-from certify.model.scope import Scope
 from certify.model.statespace import CONTINUOUS, Clock, StateSpace, diagonal
+from certify.model.uncertain.scope import Scope
 
 
 def _read_ports(field: Field, key: str, count: int, total: int, alone: bool) -> list[int]:

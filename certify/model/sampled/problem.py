@@ -17,7 +17,7 @@ from certify.model.sampled.lifting import Lifting
 from certify.model.sampled.margins import COUPLED, MAIN, Margin, margin_parts
 from certify.model.sampled.network import Network
 from certify.model.sampled.ring import read_ring
-from certify.model.scope import Scope
+from certify.model.uncertain.scope import Scope
 
 QUANTITIES = {
     "stability": "spectral radius over the common period",

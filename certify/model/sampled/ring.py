@@ -17,8 +17,8 @@ from certify.model.matrices import Array
 from certify.model.sampled.filtering import require_filtered
 from certify.model.sampled.network import Controller, Network, Sampler
 from certify.model.sampled.stages import Factor, Hold, Stage, Uncertainty, is_analog, read_stage
-from certify.model.scope import Scope
 from certify.model.statespace import CONTINUOUS, STATIC, Clock, StateSpace, diagonal
+from certify.model.uncertain.scope import Scope
 
 Sized = Sampler | Hold | Interconnection
 _WIRE = Interconnection(StateSpace.static(balls.identity(1)), Structure(()))

@@ -10,8 +10,8 @@ from certify.model.fields import Field
 from certify.model.interconnection import Interconnection, read_uncertain_system
 from certify.model.matrices import size_text
 from certify.model.sampled.network import Sampler, read_sampler
-from certify.model.scope import Scope
 from certify.model.statespace import StateSpace, diagonal
+from certify.model.uncertain.scope import Scope
 
 _MARKS = {"sample": ("offset",), "hold": (), "uncertainty": ("weight", "name", "bound")}
 _SYSTEM_KEYS = (

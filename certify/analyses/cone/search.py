@@ -1,0 +1,99 @@
+"""Choosing among the valid cone tests: the cutoff, the inflation, and the size of the blocks."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from certify.checker.cone import FIRST_OCTAVES, MOST_OCTAVES, sectors_of
+from certify.checker.cone.criterion import Criterion, Sectors
+from certify.model.cone import NoCone, OpenLoop
+from solvers.common.budget import Budget
+
+_LIGHT_WORK = 100_000
+_WIDENINGS = 24
+
+
+def _tabulated(loop: OpenLoop, rule: str, octaves: int) -> Sectors:
+    sectors = sectors_of(loop, rule, octaves, 0.0)
+    sectors.radii(1)
+    return sectors
+
+
+def first_cutoff(loop: OpenLoop, rule: str, octaves: int = FIRST_OCTAVES) -> tuple[int, Sectors]:
+    """That cutoff, or the highest below it that is within the limits on work."""
+    for fewer in range(octaves, 0, -1):
+        try:
+            return fewer, _tabulated(loop, rule, fewer)
+        except NoCone as obstacle:
+            if obstacle.infinite:
+                raise
+    return 0, _tabulated(loop, rule, 0)
+
+
+def cutoffs(loop: OpenLoop, rule: str, budget: Budget) -> Iterator[tuple[int, Sectors]]:
+    """Ever higher cutoffs, for as long as the limits and the time left allow."""
+    began = time.monotonic()
+    octaves, sectors = first_cutoff(loop, rule)
+    spent = time.monotonic() - began
+    yield octaves, sectors
+    while octaves < MOST_OCTAVES:
+        stride = 2 if sectors.work < _LIGHT_WORK else 1
+        octaves = min(octaves + stride, MOST_OCTAVES)
+        # Tables cost in proportion to their cutoff; finding the peak and proving it cost about thrice that.
+        if budget.remaining() <= 4 * 2**stride * spent:
+            return
+        began = time.monotonic()
+        try:
+            sectors = _tabulated(loop, rule, octaves)
+        except NoCone:
+            return
+        spent = time.monotonic() - began
+        yield octaves, sectors
+
+
+def best_inflation(criterion: Criterion) -> float:
+    """Inflating the filters lowers the criterion beyond the cutoff, and raises it a little below."""
+    sectors, costs = criterion.sectors, {}
+    worst = sectors.frequencies[[np.argmax(criterion.values(sectors.on_grid(1), peak_only=True))]]
+    for inflation in 2.0 ** np.arange(30):
+        within, beyond = criterion.values(np.r_[sectors.at(worst, inflation), sectors.beyond(inflation)])
+        costs[float(inflation)] = max(within, beyond)
+        if within >= min(beyond, *costs.values()):
+            break
+    return min(costs, key=costs.__getitem__)
+
+
+def sized(sectors: Sectors, size: float) -> Criterion:
+    """The test of whether the gain that the blocks see, or the performance gain, is below ``size``."""
+    return Criterion(sectors, growth=1 / size, gain=size)
+
+
+def least_size(sectors: Sectors, budget: Budget) -> tuple[float, float] | None:
+    """About the least size that passes, and the inflation for it; None if none does."""
+
+    @cache
+    def trial(exponent: float) -> tuple[float, float]:
+        if budget.expired():
+            raise TimeoutError
+        criterion = sized(sectors, math.exp(exponent))
+        inflation = best_inflation(criterion)
+        matrices = np.r_[sectors.on_grid(inflation), sectors.beyond(inflation)]
+        return float(np.log(criterion.values(matrices, peak_only=True).max() + 1e-300)), inflation
+
+    low = high = float(np.log(sectors.stable.sizes[sectors.loop.samplers : sectors.loop.shape[1]].max()))
+    try:
+        for step in 0.25 * np.arange(1, _WIDENINGS):
+            if trial(high)[0] >= 0:
+                low, high = high, high + step
+            elif trial(low)[0] < 0:
+                low, high = low - step, low
+            else:
+                high = brentq(lambda exponent: trial(exponent)[0], low, high, xtol=1e-5)
+                return math.exp(high), trial(high)[1]
+        return (math.exp(high), trial(high)[1]) if trial(high)[0] < 0 else None
+    except TimeoutError:
+        return None

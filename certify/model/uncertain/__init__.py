@@ -1,0 +1,1 @@
+"""Uncertain models as users state them: names, expressions, and the tables that may hold them."""
