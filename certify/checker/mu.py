@@ -3,6 +3,7 @@
 from flint import acb_mat
 
 from certify.checker.outcome import require
+from certify.checker.phases import prove_by_phases
 from certify.checker.scalings import negative_on, read_multiplier
 from certify.checker.singular import exact_eigenvalues, prove_singular
 from certify.checker.tree import leaves
@@ -41,7 +42,9 @@ def prove_upper(problem: MuProblem, bound: float, evidence: Field) -> None:
     for part, item in zip(problem.parts, evidence["parts"].items(len(problem.parts)), strict=True):
         own = item["bound"].magnitude()
         require(own <= bound, f"{item.path}: this part's bound is larger than the whole's")
-        if item.has("tree"):
+        if item.has("phases"):
+            prove_by_phases(problem.weighted(part), part.structure, own, item)
+        elif item.has("tree"):
             _by_scalings(problem.weighted(part), part.structure, own, item["tree"])
         else:
             _by_spectrum(problem.weighted(part), part.structure, own)

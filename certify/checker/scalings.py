@@ -10,7 +10,7 @@ for the others. So where the sum of these forms is negative for y = Mu and all u
 On the whole range that is M*DM + j(GM − M*G) ≺ β²D.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import comb
 from typing import Any
@@ -24,6 +24,8 @@ from certify.model.balls import adjoint, complex_balls
 from certify.model.blocks import Structure
 from certify.model.fields import Field
 from certify.model.matrices import read_matrix
+
+Disc = tuple[acb, arb]
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,16 @@ def _place(target: acb_mat, rows: slice, columns: slice, block: acb_mat) -> None
 
 
 def read_multiplier(
-    scalings: Field, structure: Structure, levels: Sequence[float], box: Box | None = None
+    scalings: Field,
+    structure: Structure,
+    levels: Sequence[float],
+    box: Box | None = None,
+    discs: Mapping[int, Disc] | None = None,
 ) -> Multiplier:
     """The form of ``{"D": [one per block], "G": [one per real block]}``.
 
     ``levels`` has one finite β per block. ``box`` has one [a, b] per real block, [−1, 1] by default.
+    ``discs`` confines complex scalars, by position, to |θ − c| ≤ r: their term is r² y*Dy − ‖βu − cy‖²_D.
     """
     height, width = structure.shape
     form = Multiplier(acb_mat(height, height), acb_mat(height, width), acb_mat(width, width))
@@ -70,13 +77,17 @@ def read_multiplier(
     ranges = iter(box if box is not None else [(-1.0, 1.0)] * count)
     twists = iter(scalings["G"].items(count) if count else [])
     blocks = zip(structure.channels(), scalings["D"].items(len(structure)), map(arb, levels), strict=True)
-    for (block, outputs, inputs), field, level in blocks:
+    for index, ((block, outputs, inputs), field, level) in enumerate(blocks):
         size = 1 if block.type == "full" else block.rows
         D = _hermitian(field, size)
         require(positive_definite(D), f"{field.path}: the scaling D is not positive definite")
         low, high = map(arb, next(ranges) if block.type == "real" else (-1.0, 1.0))
         _place(form.outputs, outputs, outputs, D * -(low * high))
         _place(form.inputs, inputs, inputs, D * -(level * level))
+        if discs and index in discs:
+            centre, radius = discs[index]
+            _place(form.outputs, outputs, outputs, D * (radius * radius - centre * centre.conjugate()))
+            _place(form.cross, outputs, inputs, D * (2 * level * centre.conjugate()))
         if block.type == "real":
             G = _hermitian(next(twists), size)
             _place(form.cross, outputs, inputs, D * (level * (low + high)) - G * acb(0, 2))

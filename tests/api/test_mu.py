@@ -114,7 +114,8 @@ def test_a_repeated_block_in_a_skewed_basis():
 def test_doyles_example():
     found = certify.solve("doyle-four-blocks", time_limit=600)
     assert 0.872 <= found.lower < 0.8724
-    assert 1 <= found.upper <= 1.001
+    assert found.gap <= 1e-3
+    assert 1 <= certify.solve("doyle-four-blocks", options={"branch": False}).upper <= 1.001
     assert "need not be tight" in found.reported["reason"]
     assert len(found.plot().axes) == 2
 

@@ -63,6 +63,10 @@ def _branch(run: Run, searches: list[PartSearch]) -> None:
                 proved = size
                 _offer_parts(run, searches)
     _offer_parts(run, searches)
+    for search in searches:
+        if search.open:
+            search.cut_phases(run.budget.share(0.5))
+    _offer_parts(run, searches)
 
 
 def _close(run: Run, searches: list[PartSearch]) -> None:

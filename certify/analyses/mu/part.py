@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from solvers.mu.bases import in_bases, whitening
 from solvers.mu.branch import BoxSearch, Cell, Ending
 from solvers.mu.lmi import lmi_bounds, rescued
 from solvers.mu.lower import Perturbations, lower_bounds, narrowed_bounds
+from solvers.mu.phases import PhaseCell, PhaseSearch, phases_to_cut
 from solvers.mu.scalings import Scalings
 from solvers.mu.upper import TOL, centres, upper_bounds
 
@@ -160,3 +162,24 @@ class PartSearch:
                 floor, aim, boldest = level, min(aim, 0.5), 0.5
             elif ending is Ending.GROWN and search.tree.size > _LARGE_TREE:
                 aim /= 2
+
+    def cut_phases(self, budget: Budget) -> None:
+        """Close a gap that scalings leave between complex blocks, if one or two phases are enough."""
+        phases, level = phases_to_cut(self.structure), self.run.lower / (1 - 0.95 * self.tol)
+        if not (phases and level):
+            return
+        self.run.show("branching on the phases of complex scalars")
+        search = PhaseSearch(self.stack[0] / level, self.structure, phases, min(TOL, self.tol / 10), budget)
+
+        def leaf(cell: PhaseCell) -> dict[str, Any]:
+            assert cell.scalings is not None
+            twists = [G * level for G in cell.scalings.G]
+            return scalings_evidence(replace(cell.scalings, G=twists)) | {"offsets": cell.offsets}
+
+        if (together := search.together()).bound[0] < 1 and (tree := search.cover()):
+            self.upper = level
+            self.evidence = {
+                "phases": phases,
+                "together": scalings_evidence(together),
+                "tree": tree.preorder(leaf),
+            }
