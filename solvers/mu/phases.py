@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.common.arrays import Array
+from solvers.common.arrays import Array, solve_each
 from solvers.common.branch import Split, Tree
 from solvers.common.budget import Budget
-from solvers.mu.branch import solve_each
 from solvers.mu.scalings import Scalings
 from solvers.mu.structure import Block, Structure
 from solvers.mu.upper import centres

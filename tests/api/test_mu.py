@@ -115,8 +115,8 @@ def test_doyles_example():
     found = certify.solve("doyle-four-blocks", time_limit=600)
     assert 0.872 <= found.lower < 0.8724
     assert found.gap <= 1e-3
-    assert 1 <= certify.solve("doyle-four-blocks", options={"branch": False}).upper <= 1.001
-    assert "need not be tight" in found.reported["reason"]
+    scaled = certify.solve("doyle-four-blocks", options={"branch": False})
+    assert 1 <= scaled.upper <= 1.001 and "need not be tight" in scaled.reported["reason"]
     assert len(found.plot().axes) == 2
 
 
