@@ -55,7 +55,7 @@ def demo() -> None:
 
 
 def test() -> None:
-    run(environment("dev") / "python", "-m", "pytest", "-q", "-n", "auto", *sys.argv[2:])
+    run(environment("dev") / "python", "-m", "pytest", "-n", "auto", *sys.argv[2:])
 
 
 def lint() -> None:

@@ -111,11 +111,13 @@ class Batch:
     def run_here(self, jobs: int | None) -> Iterator[Row]:
         """Each problem's row, as it finishes."""
 
-        def task(worker: Worker, path: Path) -> Row:
+        def task(worker: Worker, path: Path) -> Row | tuple[Certificate | CertifyError, float]:
             opened = self._open(worker, path)
-            return opened if isinstance(opened, Row) else self._close(path, *self.job.attempt(worker, opened))
+            return opened if isinstance(opened, Row) else self.job.attempt(worker, opened)
 
-        return (row for _, row in in_parallel(task, self.targets, jobs))
+        # Certificates are written here, so that no worker waits for the disk.
+        for path, result in in_parallel(task, self.targets, jobs):
+            yield result if isinstance(result, Row) else self._close(path, *result)
 
     def run_on(self, scheduler: str, jobs: int | None) -> Iterator[Row]:
         """As ``run_here``, with the solving done by a Dask cluster. ``jobs`` local workers read files."""
