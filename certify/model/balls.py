@@ -50,7 +50,8 @@ def block_diagonal(*blocks: Array) -> Array:
 
 
 def is_exact(*arrays: Array) -> bool:
-    return all(isinstance(entry, fmpq | fmpz | int) for array in arrays for entry in array.flat)
+    kinds = {kind for array in arrays for kind in set(map(type, array.flat))}
+    return all(issubclass(kind, fmpq | fmpz | int) for kind in kinds)
 
 
 def rational_matrix(array: Array) -> fmpq_mat:
