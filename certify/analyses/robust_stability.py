@@ -5,10 +5,12 @@ import math
 from certify.analyses.chart import Chart
 from certify.analyses.lopsided import analyse_about_nominal, as_proved
 from certify.analyses.peak import analyse_peak, peak_charts
+from certify.analyses.peak.plots import plotted_frequencies
 from certify.analyses.peak.worst_case import most_sensitive, worst_point
 from certify.analyses.run import Run
 from certify.model.fields import Field
 from certify.model.robust_stability import RobustStabilityProblem
+from solvers.mu.cheap import CHEAP_BOUNDS
 
 METHODS = ("auto",)
 
@@ -36,8 +38,18 @@ def report_margin(run: Run, gain: float | None = None) -> None:
         run.note(sentence)
 
 
+def _analyse_symmetric(problem: RobustStabilityProblem, run: Run) -> None:
+    loop = analyse_peak(problem.model, run, gain=problem.gain)
+    if loop and problem.gain is None and "critical_frequency" in run.reported:
+        critical = float(run.reported["critical_frequency"])
+        grid = plotted_frequencies(loop.response, critical, problem.model.system.clock)
+        matrices = loop.response([0, *grid, math.inf])
+        peaks = {name: cheap(matrices, loop.structure).bound.max() for name, cheap in CHEAP_BOUNDS.items()}
+        run.report(bounds=peaks)
+
+
 def analyse(problem: RobustStabilityProblem, run: Run) -> None:
-    analyse_about_nominal(problem, run, lambda each, trial: analyse_peak(each.model, trial, gain=each.gain))
+    analyse_about_nominal(problem, run, _analyse_symmetric)
     report_margin(run, problem.gain)
 
 

@@ -19,7 +19,7 @@ _POINTS = 160
 _SECONDS = 20
 
 
-def _frequencies(response: Response, critical: float | None, clock: Clock) -> Array:
+def plotted_frequencies(response: Response, critical: float | None, clock: Clock) -> Array:
     """A grid in the searches' frequency that is fine near each pole and around the critical frequency."""
     marks = [*np.abs(response.corners)]
     if critical is not None and clock.discrete:
@@ -54,7 +54,7 @@ def peak_charts(
     clock, stated = peak.system.clock, document.get("reported", {}).get("critical_frequency")
     critical = None if stated is None else float(stated)
     loop = expanded.loop(peak)
-    grid = _frequencies(loop.response, critical, clock)
+    grid = plotted_frequencies(loop.response, critical, clock)
     lower, upper = loop.curves(grid, (1 / attained if margin else attained) or 1.0)
     shown = user_frequency(grid, clock)
     steps, levels = _envelope(document["evidence"]["lower" if margin else "upper"], clock, shown)
