@@ -22,6 +22,8 @@ from certify.model.errors import CertifyError, InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Items handed out for each worker, so that none waits while the caller is slow with a result.
+_AHEAD = 16
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 # Ctrl-C reaches the whole process group, and is the parent's to answer.
@@ -151,7 +153,7 @@ def in_parallel(
         pending: set[Future[tuple[Item, Result]]] = set()
         for item in items:
             pending.add(threads.submit(run, item))
-            if len(pending) >= 2 * jobs:
+            if len(pending) >= _AHEAD * jobs:
                 done, pending = wait(pending, return_when=FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         yield from (future.result() for future in as_completed(pending))
