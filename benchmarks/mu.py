@@ -1,12 +1,7 @@
 """μ beside SLICOT's AB13MD and dkpy, in CPU time on one thread: ``python -m benchmarks.mu [TABLE...]``."""
 
-import os
 import resource
-import subprocess
-import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import slycot
@@ -86,28 +81,6 @@ def large():
         row(128, real, *times, f"{found.gap:.1e}", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 
 
-def child_seconds(folder, *arguments):
-    """The time of a Python command, with bytecode cached as it is after an install."""
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def start():
-    table("`certify solve`, s", "`certify check`, s", "`import cvxpy`, s", "check / import")
-    with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder) / "doyle.json")
-        commands = (
-            ("-m", "certify", "solve", "doyle-four-blocks", "-o", path),
-            ("-m", "certify", "check", path),
-            ("-c", "import cvxpy"),
-        )
-        times = [min(child_seconds(folder, *command) for _ in range(4)) for command in commands]
-    row(*(f"{value:.2f}" for value in (*times, times[1] / times[2])))
-
-
 def random(count=1000):
     table("problems", "contradicted", "gap over 1e-3", "of those, with lower bound 0", "s in all")
     contradicted, wide, empty, seconds = 0, 0, 0, 0.0
@@ -123,4 +96,4 @@ def random(count=1000):
 
 if __name__ == "__main__":
     certify.mu([[1, 2], [3, 4j]], scalars(2, 1))  # so that no table times an import
-    main(sweep, single, large, start, random)
+    main(sweep, single, large, random)
