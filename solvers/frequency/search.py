@@ -1,6 +1,5 @@
 """Closing the bracket on a peak over frequency: cover the bands, and attack what cannot be covered."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -37,10 +36,7 @@ class Band:
 
 @dataclass
 class PeakSearch:
-    """``offer`` is shown the bands whenever they prove a level that is worth checking.
-
-    The search ends with ``budget``, and makes no tree too large to be offered by the lower search's deadline.
-    """
+    """``offer`` is shown the bands whenever they prove a level that is worth checking."""
 
     lower: LowerSearch
     tol: float
@@ -50,7 +46,6 @@ class PeakSearch:
     bands: list[Band] = field(init=False)
     out_of_time: bool = field(default=False, init=False)
     _aim: float = field(default=0.0, init=False)
-    _seconds_per_node: float = field(default=0.0, init=False)
     _offered: float = field(default=np.inf, init=False)
 
     def __post_init__(self) -> None:
@@ -72,11 +67,7 @@ class PeakSearch:
     def _publish(self) -> None:
         if self.level < self._offered:
             self._offered = self.level
-            start = time.monotonic()
             self.offer(self.bands)
-            # Half the nodes of a large tree are cuts, and its leaves share their enclosures.
-            nodes = 3 * sum(len(band.tree) for band in self.bands)
-            self._seconds_per_node = (time.monotonic() - start) / nodes
 
     def _beyond_scalings(self, obstacle: Obstacle, level: float) -> bool:
         """Whether the complex blocks defeat the scalings at this very point, so that no cutting helps."""
@@ -94,7 +85,7 @@ class PeakSearch:
                 self._publish()
             self.lower.attack([obstacle], level)
             beyond = branch and self._beyond_scalings(obstacle, level)
-            if nodes > _MOST_NODES or nodes * self._seconds_per_node > self.lower.budget.remaining():
+            if nodes > _MOST_NODES:
                 budget.interrupt()
             return self.lower.level > level / (1 + _AIM * self.tol / 2) or beyond
 
