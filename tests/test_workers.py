@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from certify import InputError
-from certify.workers import Overdue, Worker, WorkerError, in_order, in_parallel
+from certify.workers import _AHEAD, Overdue, Worker, WorkerError, in_order, in_parallel
 
 PATIENCE = 300
 
@@ -46,4 +46,4 @@ def test_items_are_taken_only_as_they_are_needed():
     results = in_parallel(lambda _, item: item, items, jobs=2)
     next(results)
     results.close()
-    assert next(items) <= 4
+    assert next(items) == 2 * _AHEAD
