@@ -14,7 +14,7 @@ from certify.model.matrices import Array, read_matrix, read_vector, size_text
 from certify.model.realisation import Ratio, delay_line, polynomial, realise
 from certify.model.statespace import CONTINUOUS, Clock, StateSpace
 
-_KEYS = (
+SYSTEM_KEYS = (
     "A",
     "B",
     "C",
@@ -202,7 +202,7 @@ def _read_delay_line(field: Field) -> StateSpace:
 
 def _read_form(field: Field) -> StateSpace:
     if isinstance(field.value, dict):
-        given = field.table(optional=_KEYS).keys()
+        given = field.table(optional=SYSTEM_KEYS).keys()
         for keys, read in (
             ({"A", "B", "C", "D"}, _read_state_space),
             ({"num", "den"}, _read_transfer),

@@ -128,13 +128,12 @@ class PeakSearch:
         branching = bool(self.lower.loop.is_real.any())
         if obstacles := self._attempt(self._aim, False, cuts=12 if branching else 48):
             self.lower.attack(obstacles, self._aim)
-        failed = (
-            self._cover_loosely(obstacles, branching) if self.level == np.inf or not branching else self._aim
-        )
-        if branching and not self._overtaken:
-            failed = self._aim
-            if obstacles := self._attempt(self._aim, True, 0.75):
+        if branching:
+            if self.level == np.inf:
+                self._cover_loosely(obstacles, branching)
+            if not self._overtaken and (obstacles := self._attempt(self._aim, True, 0.75)):
                 self.lower.attack(obstacles, self._aim)
+        failed = self._aim if branching else self._cover_loosely(obstacles, branching)
         if self.level > self._aim and not self._overtaken:
             self._narrow(failed, branching)
 

@@ -27,19 +27,15 @@ def _by_poles(peak: Peak, loop: Loop, worst: Worst) -> Iterator[dict[str, Any]]:
         [np.ravel(value)[0].real for value in block_values(worst.direction, peak.structure)]
     )
     system, size = peak.system.floats(), 1 / worst.level
+    discrete, point = peak.system.discrete, 1j * worst.frequency
+    crossing = (1 + point) / (1 - point) if discrete else point
     for margin in (0, *_MARGINS):
         values = parameters * loop.radii(worst.level) * (1 + margin)
         values = np.where(loop.fixed, np.clip(values, -1, 1), values) if margin else _short(values)
         poles = closed_poles(system, loop.structure.real_matrix(values[None, loop.is_real]))[0]
-        crossing = (
-            (1 + 1j * worst.frequency) / (1 - 1j * worst.frequency)
-            if peak.system.discrete
-            else 1j * worst.frequency
-        )
-        guesses = [
-            least_stable(poles, peak.system.discrete)[0],
-            *[crossing][: bool(np.isfinite(crossing) and margin)],
-        ]
+        guesses: list[Any] = [least_stable(poles, discrete)[0]]
+        if margin and np.isfinite(crossing):
+            guesses.append(crossing)
         for pole in guesses:
             yield {"size": np.abs(values[~loop.fixed]).max() if size else 0.0, "values": values, "pole": pole}
 

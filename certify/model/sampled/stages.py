@@ -11,26 +11,10 @@ from certify.model.interconnection import Interconnection, read_uncertain_system
 from certify.model.matrices import size_text
 from certify.model.sampled.network import Sampler, read_sampler
 from certify.model.statespace import StateSpace, diagonal
+from certify.model.systems import SYSTEM_KEYS
 from certify.model.uncertain.scope import Scope
 
 _MARKS = {"sample": ("offset",), "hold": (), "uncertainty": ("weight", "name", "bound")}
-_SYSTEM_KEYS = (
-    "A",
-    "B",
-    "C",
-    "D",
-    "num",
-    "den",
-    "zeros",
-    "poles",
-    "gain",
-    "taps",
-    "expression",
-    "dt",
-    "re",
-    "im",
-    "file",
-)
 
 
 @dataclass(frozen=True)
@@ -91,7 +75,7 @@ def read_stage(scope: Scope, field: Field, position: int) -> Stage:
     if isinstance(field.value, dict):
         mark = next((mark for mark in _MARKS if field.has(mark)), None)
         if mark is None:
-            field.table(optional=(*_SYSTEM_KEYS, *_MARKS, "offset", "weight"))
+            field.table(optional=(*SYSTEM_KEYS, *_MARKS, "offset", "weight"))
         else:
             field.table((mark,), _MARKS[mark])
         if mark == "sample":
